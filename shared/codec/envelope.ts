@@ -6,9 +6,10 @@ import { asBuffer } from './buffers.js';
  *
  *     version u8 | CRC-32 of the rest u32 | length of meta u32 | meta, as JSON | body
  *
- * The version covers all that a row holds, the blocks in its body included.
+ * The version covers all that a row holds, the blocks in its body included. Version 2 only adds fields and kinds of
+ * record to version 1, so one reader serves both.
  */
-export const FORMAT_VERSION = 1;
+export const FORMAT_VERSION = 2;
 const CHECKED_FROM = 5;
 const META_FROM = 9;
 
@@ -39,9 +40,9 @@ export function seal(meta: unknown, body: Uint8Array = NO_BYTES): Uint8Array {
 /** `where` names the row in an error. */
 export function unseal<Meta>(data: Uint8Array, where: string): Envelope<Meta> {
   const bytes = asBuffer(data);
-  if (bytes.length > 0 && bytes[0] !== FORMAT_VERSION) {
+  if (bytes.length > 0 && (bytes[0] < 1 || bytes[0] > FORMAT_VERSION)) {
     throw new StoredDataError(
-      `The stored row ${where} has format version ${bytes[0]}, and this release reads version ${FORMAT_VERSION}. ` +
+      `The stored row ${where} has format version ${bytes[0]}, and this release reads up to version ${FORMAT_VERSION}. ` +
         'Deploy the release of Tidemark that wrote it, or a later one.',
     );
   }

@@ -3,6 +3,7 @@ import type { Turn } from '../operators/operator.js';
 import { Output } from '../operators/output.js';
 import type { State } from '../operators/state/state.js';
 import type { JoinTables } from '../operators/steps.js';
+import { BUDGETS } from '../ports/budgets.js';
 import { QueryError } from '../ports/errors.js';
 import type { Plan } from '../query/plan.js';
 import { MAX_TIME } from '../query/time.js';
@@ -29,9 +30,6 @@ export interface Batch {
   readonly records: readonly NewRecord[];
   readonly parcel: Parcel | undefined;
 }
-
-/** A state smaller than this counts as this large, so that it is not snapshotted every few batches. */
-const MIN_SNAPSHOT_BYTES = 1024 * 1024;
 
 /** Merges segments into the state, in memory, and works out all that must be stored for that. */
 export function computeBatch(plan: Plan, { state, applier, head }: Loaded, input: BatchInput): Batch {
@@ -77,7 +75,7 @@ export function computeBatch(plan: Plan, { state, applier, head }: Loaded, input
   let { snapshot } = before;
   let deltaBytes = before.deltaBytes + delta.length + RECORD_WEIGHT_BYTES;
   const mayBeTooLarge = snapshot.bytes + deltaBytes > 2 * plan.maxStateBytes;
-  if (mayBeTooLarge || deltaBytes > plan.snapshotRatio * Math.max(snapshot.bytes, MIN_SNAPSHOT_BYTES)) {
+  if (mayBeTooLarge || deltaBytes > plan.snapshotRatio * Math.max(snapshot.bytes, BUDGETS.leastSnapshotBytes)) {
     const { body, bytes } = encodeSnapshot(state);
     if (bytes > plan.maxStateBytes && bytes > snapshot.bytes) throw overLimit(plan, 'maxStateBytes', bytes);
     records.push({ kind: SNAPSHOT, body });

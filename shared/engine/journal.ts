@@ -1,4 +1,5 @@
 import { NO_BYTES, seal, StoredDataError, unseal } from '../codec/envelope.js';
+import { BUDGETS } from '../ports/budgets.js';
 import type { Random } from '../ports/clock.js';
 import { MAX_COMMIT_BYTES, MAX_ROW_BYTES, type Store, type StoredRow, type StoreRow } from '../ports/store.js';
 import { inParallel } from './concurrency.js';
@@ -49,8 +50,6 @@ const CHUNK = 'chunk';
 const CHUNK_BYTES = MAX_ROW_BYTES - 1024;
 /** Room in a commit for each row's key and meta. */
 const META_BYTES = 4096;
-const PAGE_ROWS = 200;
-const PAGE_KEYS = 1000;
 
 export function randomId(random: Random): string {
   return Array.from({ length: 8 }, () => Math.floor(random() * 36).toString(36)).join('');
@@ -103,7 +102,7 @@ export class Journal<Value> {
     for (const record of records) {
       const { meta, body = NO_BYTES } = record;
       const key = recordKey(record.kind, record.number ?? number);
-      if (body.length <= Math.min(room, MAX_ROW_BYTES - META_BYTES)) {
+      if (body.length <= Math.min(BUDGETS.inlineBytes, room, MAX_ROW_BYTES - META_BYTES)) {
         room -= body.length;
         rows.push({ key, data: seal({ token, meta }, body) });
         continue;
@@ -127,13 +126,13 @@ export class Journal<Value> {
   }
 
   /** In order. It is no snapshot, so a caller that needs every number checks for gaps. */
-  async *records<Meta>(kind: string, after = 0, pageRows = PAGE_ROWS): AsyncGenerator<StoredRecord<Meta>> {
+  async *records<Meta>(kind: string, after = 0, pageRows = BUDGETS.pageRows): AsyncGenerator<StoredRecord<Meta>> {
     for await (const row of this.rows(recordKey(kind, after + 1), `${kind}|~`, pageRows)) yield this.toRecord(row);
   }
 
   /** As `records`, and then the head, in the same call. No other kind may sort between this one and `head`. */
   async *recordsThenHead<Meta>(kind: string, after: number): AsyncGenerator<StoredRecord<Meta> | Head<Value>> {
-    for await (const row of this.rows(recordKey(kind, after + 1), `${HEAD}~`, PAGE_ROWS)) {
+    for await (const row of this.rows(recordKey(kind, after + 1), `${HEAD}~`, BUDGETS.pageRows)) {
       yield row.key === HEAD ? this.toHead(row) : this.toRecord(row);
     }
   }
@@ -190,7 +189,7 @@ export class Journal<Value> {
 
   private async keys(from: string, toExclusive: string): Promise<string[]> {
     const keys: string[] = [];
-    for await (const { key } of this.rows(from, toExclusive, PAGE_KEYS, true)) keys.push(key);
+    for await (const { key } of this.rows(from, toExclusive, BUDGETS.pageKeys, true)) keys.push(key);
     return keys;
   }
 

@@ -1,4 +1,5 @@
 import type { Block } from '../codec/blocks.js';
+import { BUDGETS } from '../ports/budgets.js';
 import type { Folds } from './aggregates/folds.js';
 import type { Item } from './item.js';
 import type { Key } from './key.js';
@@ -9,7 +10,6 @@ import type { Panes } from './windows/panes.js';
 
 /** A query with no window keeps its running totals in this one pane. */
 const ONLY_PANE = 0;
-const ROWS_AT_ONCE = 256;
 
 /** Folds rows into the groups of their panes. */
 export class PaneCollector implements Collector {
@@ -62,7 +62,7 @@ class RowFolder {
     this.items[row] = item;
     for (let at = 0; at < this.values.length; at++) this.values[at][row] = this.folds.inputOf(at, item);
     // An object could be changed by the query's code while it waits.
-    if (this.waiting === ROWS_AT_ONCE || this.folds.takesObjects) this.fold();
+    if (this.waiting === BUDGETS.foldRows || this.folds.takesObjects) this.fold();
   }
 
   fold(): GroupTable {

@@ -25,6 +25,8 @@ export interface FilePart {
   readonly endsFile: boolean;
   /** More was found together with this part, so it must not raise the watermark yet. */
   readonly holdsWatermark: boolean;
+  /** The file was gone before it was read to its end, so rows that an earlier run counted may be missing. */
+  readonly isCutShort?: boolean;
 }
 
 export interface Position {
@@ -47,6 +49,16 @@ export interface Extent {
   readonly end: number;
 }
 
+/** How much of a partition's past can still be read. */
+export interface Edge {
+  /** Where a read of all that is left starts. */
+  readonly first: number;
+  /** Every event from this one on can be read. It lies past `first` when one in between is gone, as a file can be. */
+  readonly wholeFrom: number;
+  /** No event that is gone was enqueued after this. Absent if the source cannot tell. */
+  readonly goneByMs?: number;
+}
+
 /** A partitioned log that can be read again from any position that it retains. */
 export interface SourceLog {
   topology(): Promise<Topology>;
@@ -60,6 +72,12 @@ export interface SourceLog {
   locate(partition: string, enqueuedMs: number): Promise<number>;
   /** When an event was enqueued, for a source that can tell at less cost than by reading it. */
   enqueuedMsOf?(partition: string, sequenceNumber: number): Promise<number | undefined>;
+  /** Exact, where the extent's `first` may name an event that is gone. Without it, the first event is read. */
+  edge?(partition: string): Promise<Edge>;
+  /** Whether the last `extent` saw something on its way that it could not count yet, such as a file that settles. */
+  isReceiving?(partition: string): boolean;
+  /** Hears from the timer that all below `position` is committed, and may forget what is gone of that. */
+  tidy?(partition: string, position: number): Promise<void>;
   close(): Promise<void>;
 }
 

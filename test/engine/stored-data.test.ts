@@ -22,7 +22,7 @@ async function interrupted() {
 function damage(rig, pattern, offset) {
   const { space, key, data } = rig.stored().findLast((row) => pattern.test(`${row.space} ${row.key}`));
   const changed = Buffer.from(data);
-  changed[offset < 0 ? changed.length + offset : offset] ^= 2;
+  changed[offset < 0 ? changed.length + offset : offset] ^= 4;
   rig.store.spaces.get(space).get(key).data = changed;
   return `"${key}" of "${space}"`;
 }
@@ -36,7 +36,7 @@ async function expectResetToMend(rig) {
 }
 
 describe.each([
-  ['an unknown version', 0, 'has format version 3'],
+  ['an unknown version', 0, 'has format version 6'],
   ['a bad checksum', -1, 'has a bad checksum'],
 ])('a stored row with %s', (_, offset, complaint) => {
   it.each([

@@ -1,5 +1,6 @@
 import { Engine } from '../../shared/engine/engine.js';
 import { RetiredError } from '../../shared/engine/errors.js';
+import { BUDGETS } from '../../shared/ports/budgets.js';
 import type { SourceLog } from '../../shared/ports/source.js';
 import type { Store } from '../../shared/ports/store.js';
 import type { Plan } from '../../shared/query/plan.js';
@@ -103,8 +104,8 @@ export class Instance {
     const { store, faults, dice } = this.world;
     // The engine would take a broken limit for an outage, and in places ignore it.
     const withinLimits = <Result>(write: Promise<Result>) => write.catch((error) => this.world.scheduler.fail(error));
+    BUDGETS.inlineBytes = faults.fires('small records in chunks') ? 100 : Infinity;
     return {
-      inlineBytes: faults.fires('small records in chunks') ? 100 : Infinity,
       get: (space, key) => this.call('store', () => store.get(space, key)),
       put: (space, row) => this.write('store', () => withinLimits(store.put(space, row))),
       page: (space, request) =>

@@ -23,9 +23,6 @@ export const SAFEGUARDS = {
 
 export type Safeguard = keyof typeof SAFEGUARDS;
 
-/** Bodies that really need chunks are too slow to be common, so a run's store can ask for chunks from a smaller size. */
-const EARLY_CHUNKS = ['shared/engine/journal.ts', 'Math.min(room,', 'Math.min(this.store.inlineBytes, room,'];
-
 const fromRoot = (path: string) => fileURLToPath(new URL(`../../${path}`, import.meta.url));
 
 /** Bundles the simulation with the product's source, which runs faster than under a loader and can be patched. */
@@ -43,7 +40,7 @@ export async function loadSimulation(without?: Safeguard): Promise<typeof import
       platform: 'node',
       format: 'esm',
       logLevel: 'silent',
-      plugins: [patching(without ? [EARLY_CHUNKS, SAFEGUARDS[without]] : [EARLY_CHUNKS])],
+      plugins: [patching(without ? [SAFEGUARDS[without]] : [])],
     });
     return await import(pathToFileURL(outfile).href);
   } finally {

@@ -1,8 +1,9 @@
 import type { Block } from '../../codec/blocks.js';
+import { BUDGETS } from '../../ports/budgets.js';
 import { MAX_TIME } from '../../query/time.js';
 import type { Key } from '../key.js';
 import { DueQueue } from './due-queue.js';
-import { SNAPSHOT_BLOCK_ROWS, type Table, type TableHeader } from './table.js';
+import type { Table, TableHeader } from './table.js';
 
 /** A block has the keys and their values, or only keys that were deleted. */
 type Columns<Value> = [keys: Key[], values?: Value[]];
@@ -79,8 +80,8 @@ export class KeyedTable<Value> implements Table {
 
   *snapshot(): Iterable<Block> {
     const keys = [...this.values.keys()];
-    for (let at = 0; at < keys.length; at += SNAPSHOT_BLOCK_ROWS) {
-      yield this.blockOf(keys.slice(at, at + SNAPSHOT_BLOCK_ROWS));
+    for (let at = 0; at < keys.length; at += BUDGETS.snapshotBlockRows) {
+      yield this.blockOf(keys.slice(at, at + BUDGETS.snapshotBlockRows));
     }
   }
 
@@ -114,7 +115,7 @@ export class KeyedTable<Value> implements Table {
     else this.values.set(key, value);
     for (const queue of this.queues) {
       // Outdated entries pile up behind a key that is not due for a long time.
-      if (queue.length > 2 * this.values.size + 1000) queue.rebuild(this.values.keys());
+      if (queue.length > 2 * this.values.size + BUDGETS.spareDueEntries) queue.rebuild(this.values.keys());
       else queue.note(key);
     }
   }

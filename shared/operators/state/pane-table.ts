@@ -1,9 +1,10 @@
 import type { Block } from '../../codec/blocks.js';
+import { BUDGETS } from '../../ports/budgets.js';
 import type { Folds } from '../aggregates/folds.js';
 import type { Key } from '../key.js';
 import { type Groups, GroupTable } from './group-table.js';
 import { Pane } from './pane.js';
-import { SNAPSHOT_BLOCK_ROWS, type Table, type TableHeader } from './table.js';
+import type { Table, TableHeader } from './table.js';
 
 /** Columns: the keys, then the accumulators that `folds` names. A block with no `folds` drops its pane. */
 interface PaneHeader extends TableHeader {
@@ -70,8 +71,8 @@ export class PaneTable implements Table {
 
   *snapshot(): Iterable<Block> {
     for (const [pane, held] of this.panes) {
-      for (let at = 0; at < held.size; at += SNAPSHOT_BLOCK_ROWS) {
-        yield paneBlock(this.folds, pane, held, at, Math.min(held.size, at + SNAPSHOT_BLOCK_ROWS));
+      for (let at = 0; at < held.size; at += BUDGETS.snapshotBlockRows) {
+        yield paneBlock(this.folds, pane, held, at, Math.min(held.size, at + BUDGETS.snapshotBlockRows));
       }
     }
   }

@@ -14,6 +14,3 @@ export interface Table {
 export interface TableHeader {
   readonly table: string;
 }
-
-/** A snapshot is encoded a block at a time, so that it never needs a second copy of the state. */
-export const SNAPSHOT_BLOCK_ROWS = 16_384;
