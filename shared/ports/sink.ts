@@ -5,7 +5,7 @@ export type OutputMode = 'append' | 'update' | 'complete';
 /** A result row as sinks get it: plain JSON, with times as ISO 8601 text. */
 export type ResultRow = Readonly<Record<string, unknown>>;
 
-/** Names a batch for ever: the same id always comes with the same changes. */
+/** Names a batch for ever: the same id always comes with the same changes, or with a `part` of them. */
 export interface BatchId {
   readonly query: string;
   /** Drawn when the query first stores state, so it differs after that state was wiped. Eight of `[0-9a-z]`. */
@@ -30,6 +30,11 @@ export interface OutputBatch<Row = ResultRow> {
   /** When it was committed. Stored with the batch, so a repeat has the same value. */
   readonly committedMs: number;
   readonly changes: readonly Change<Row>[];
+  /**
+   * Set when `changes` is only a run of the batch's changes, which starts at this index. Each delivery may cut a batch
+   * differently, so only a row's version tells a repeat, and the id does not.
+   */
+  readonly part?: { readonly from: number };
 }
 
 /** A change that the sink will never accept. It becomes a dead letter. */
@@ -70,6 +75,8 @@ export interface Sink<Row = ResultRow> {
   readonly keyed: boolean;
   /** It finds a row by the change's id alone, so a removal needs none of the values that the row was written with. */
   readonly findsById?: boolean;
+  /** It is keyed and takes a batch in parts, so that a delivery which is cut short need not start again. */
+  readonly takesParts?: boolean;
   readonly resources: readonly Resource[];
   readonly open: (environment: Environment) => SinkWriter<Row>;
 }

@@ -42,6 +42,7 @@ export function memorySink<Row = ResultRow>(): MemorySink<Row> {
     label: LABEL,
     keyed: true,
     findsById: true,
+    takesParts: true,
     resources: [],
     open: () => ({
       write: (batch) => Promise.resolve(batch as OutputBatch).then(write),

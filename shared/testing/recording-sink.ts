@@ -9,7 +9,8 @@ export class RecordingSink {
   readonly changes: Change[] = [];
   private readonly table = memorySink();
   private readonly writer = this.table.open({ settings: {} });
-  private readonly seen = new Set<string>();
+  /** The ids of the changes that have come, by batch, since a batch can come in parts. */
+  private readonly seen = new Map<string, Set<string>>();
   /** Each shard's newest whole table. */
   private readonly tables = new Map<number, { readonly id: BatchId; readonly changes: readonly Change[] }>();
 
@@ -17,9 +18,12 @@ export class RecordingSink {
   async write(batch: OutputBatch, keyed: boolean): Promise<readonly Refusal[]> {
     const { id, changes } = batch;
     const name = formatBatchId(id);
-    if (this.seen.has(name)) return [];
-    this.seen.add(name);
-    for (const change of structuredClone(changes)) this.changes.push(change);
+    const seen = this.seen.get(name) ?? new Set();
+    this.seen.set(name, seen);
+    for (const change of structuredClone(changes.filter((each) => !seen.has(each.id)))) {
+      seen.add(change.id);
+      this.changes.push(change);
+    }
     if (batch.mode !== 'complete' || keyed) return this.writer.write(batch);
 
     // A whole table removes the rows of the last one that it does not have.

@@ -68,14 +68,24 @@ export class SimulatedSink {
     }
   }
 
-  private checkRepeat({ id, ...content }: OutputBatch): void {
-    const [name, text] = [`${id.generation} ${id.shard} ${id.number}`, show(content)];
-    const first = this.batches.get(name) ?? text;
-    if (first !== text) this.fail(`Batch ${name} came as ${first} and as ${text}`);
-    if (new Set(content.changes.map((change) => change.id)).size < content.changes.length) {
-      this.fail(`Batch ${name} has a row twice: ${text}`);
-    }
-    this.batches.set(name, text);
+  /** However a batch is cut, each of its places always has the same change, and each change the same place. */
+  private checkRepeat({ id, part, changes, ...rest }: OutputBatch): void {
+    const name = `Batch ${id.generation} ${id.shard} ${id.number}`;
+    if (part && this.world.scenario.wholeTables) this.fail(`${name} is a whole table, and came in parts`);
+    this.checkSame(name, rest);
+    if (!part) this.checkSame(`${name}'s length`, changes.length);
+    changes.forEach((change, index) => {
+      const at = (part?.from ?? 0) + index;
+      this.checkSame(`${name}'s change ${at}`, change);
+      this.checkSame(`${name}'s place for row ${change.id}`, at);
+    });
+  }
+
+  private checkSame(what: string, value: unknown): void {
+    const text = show(value);
+    const first = this.batches.get(what) ?? text;
+    if (first !== text) this.fail(`${what} came as ${first} and as ${text}`);
+    this.batches.set(what, text);
   }
 
   private fail(message: string): void {

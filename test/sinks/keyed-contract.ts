@@ -36,6 +36,18 @@ export function keyedContract(create: () => Subject | Promise<Subject>): void {
     expect(await table()).toEqual(['d1=15', 'd2=1']);
   });
 
+  test('a batch that comes in parts is written whole, however each delivery cuts it', async () => {
+    const { a, b, table } = await start();
+    const changes = [count('d1', 1), count('d2', 1), count('d3', 1), count('d4', 1)];
+    const part = (from, to) => ({ ...batch(1, changes.slice(from, to)), part: { from } });
+    await a.write(part(0, 1));
+    await a.write(batch(2, [count('d2', 2)]));
+    await b.write(part(0, 3));
+    expect(await table()).toEqual(['d1=1', 'd2=2', 'd3=1']);
+    await a.write(batch(1, changes));
+    expect(await table()).toEqual(['d1=1', 'd2=2', 'd3=1', 'd4=1']);
+  });
+
   test('racing writers leave the newest row', async () => {
     const { a, b, table } = await start();
     await Promise.all([3, 6, 1, 5, 2, 4].map((n) => (n % 2 ? a : b).write(batch(n, [count('d1', n)]))));

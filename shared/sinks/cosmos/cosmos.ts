@@ -60,6 +60,7 @@ export function cosmos<Row = ResultRow>(container: string, options: CosmosOption
     label,
     keyed: true,
     findsById: layout.id === undefined && partitionKey === 'id',
+    takesParts: true,
     resources: [resource],
     open(environment) {
       const opened = new CosmosContainer(environment, resource);

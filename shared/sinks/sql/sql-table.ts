@@ -46,6 +46,7 @@ export function sqlTable<Row = ResultRow, Schema = unknown>(
     label,
     keyed: true,
     findsById: true,
+    takesParts: true,
     resources: (options.settings ?? []).map((name) => ({ kind: 'setting', name })),
     open() {
       const database = lazy(async () => (await options.connect()) as unknown as Database);

@@ -23,21 +23,22 @@ export class SqlWriter {
     private readonly target: Target,
   ) {}
 
-  async write({ id, changes }: OutputBatch, signal: AbortSignal): Promise<Refusal[]> {
+  async write({ id, changes, part }: OutputBatch, signal: AbortSignal): Promise<Refusal[]> {
     const entries = changes.map((change) => ({ rowId: rowId(id.query, change.id), change }));
     try {
-      return await this.commit(id, entries, signal);
+      return await this.commit(id, entries, !part, signal);
     } catch (error) {
       if (!isRowFault(error)) throw error;
-      return this.commit(id, await this.markRefusals(id, entries, signal), signal);
+      return this.commit(id, await this.markRefusals(id, entries, signal), !part, signal);
     }
   }
 
   /** A crash anywhere rolls all of it back. */
-  private commit(batch: BatchId, entries: readonly Entry[], signal: AbortSignal): Promise<Refusal[]> {
+  private commit(batch: BatchId, entries: readonly Entry[], isWhole: boolean, signal: AbortSignal): Promise<Refusal[]> {
     return this.locked(batch, signal, async (transaction) => {
       const table = new ResultTable(transaction, this.target);
-      const isFirstDelivery = await this.record(transaction, batch);
+      // The parts of a batch share its id, so they go by the rows' versions alone.
+      const isFirstDelivery = !isWhole || (await this.record(transaction, batch));
       const versions = await table.versions(entries);
       const newer = entries.filter(({ rowId }) => {
         const stored = versions.get(rowId);
