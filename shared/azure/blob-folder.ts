@@ -42,6 +42,7 @@ export class BlobFolder implements Folder {
           name: name.slice(this.#prefix.length),
           modifiedMs: properties.lastModified.getTime(),
           mayGrow: (properties.blobType === 'AppendBlob' && !properties.isSealed) || undefined,
+          isArchived: properties.accessTier === 'Archive' || undefined,
           ...contentOf(properties),
         };
       }

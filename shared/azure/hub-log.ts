@@ -1,7 +1,7 @@
 import type { EventHubConsumerClient, EventPosition, PartitionProperties } from '@azure/event-hubs';
 import { Readable } from 'node:stream';
 import type { Environment } from '../ports/environment.js';
-import type { Extent, Position, SourceEvent, SourceLog, Topology } from '../ports/source.js';
+import type { Edge, Extent, Position, SourceEvent, SourceLog, Topology } from '../ports/source.js';
 import { openHubConsumer, type HubAddress } from './clients.js';
 import { fromReceived } from './hub-events.js';
 import { lazy, type Lazy } from './lazy.js';
@@ -11,6 +11,8 @@ const MAX_BATCH_EVENTS = 1000;
 /** After this long with no event, a read asks whether what it waits for has expired. */
 const IDLE_SECONDS = 1;
 const CLOSE_LIMIT_MS = 5000;
+/** No tier of Event Hubs or IoT Hub can be set to keep events for less. */
+const LEAST_RETENTION_MS = 3_600_000;
 
 /** The `SourceLog` on an event hub. The host evicts other readers of its consumer group, so this needs its own. */
 export class HubLog implements SourceLog {
@@ -36,59 +38,104 @@ export class HubLog implements SourceLog {
     return extentOf(await this.properties(partition));
   }
 
+  /** The hub's own first number may name an event that has expired, so the first event is read. */
+  async edge(partition: string): Promise<Edge> {
+    const reported = await this.properties(partition);
+    const { first, end } = extentOf(reported);
+    const oldest = first < end ? await this.firstFrom(partition, at(first), reported) : undefined;
+    const start = oldest?.sequenceNumber ?? end;
+    const goneByMs = oldest?.enqueuedMs ?? reported.lastEnqueuedOnUtc.getTime();
+    return { first: start, wholeFrom: start, ...(start > 0 && { goneByMs }) };
+  }
+
   async *read(partition: string, from: Position, end: number): AsyncIterable<readonly SourceEvent[]> {
     if (from.sequenceNumber >= end) return;
-    let next = Math.max(from.sequenceNumber, (await this.extent(partition)).first);
+    const reported = await this.properties(partition);
+    let next = Math.max(from.sequenceNumber, extentOf(reported).first);
     if (next >= end) return;
-    const start = { sequenceNumber: next, isInclusive: true };
-    // Silence proves nothing: only an event at the range's end, or the range's expiry, finishes the read.
-    for await (const received of this.receive(partition, start, Math.min(end - next, MAX_BATCH_EVENTS))) {
+    // Only an event at the range's end, or the range's expiry, finishes the read.
+    for await (const received of this.untilSilent(partition, at(next), Math.min(end - next, MAX_BATCH_EVENTS))) {
       const events = received.filter(({ sequenceNumber }) => sequenceNumber >= next && sequenceNumber < end);
       if (events.length > 0) yield events;
       const last = received.at(-1);
       next = Math.max(next, last ? last.sequenceNumber + 1 : (await this.extent(partition)).first);
       if (next >= end) return;
     }
+    if (end > extentOf(reported).end) throw this.silent(partition);
+    await this.confirmExpired(partition, reported);
   }
 
   async locate(partition: string, enqueuedMs: number): Promise<number> {
-    const endIfNone = async (): Promise<number | undefined> => {
-      const properties = await this.properties(partition);
-      const isNone = properties.isEmpty || properties.lastEnqueuedOnUtc.getTime() < enqueuedMs;
-      return isNone ? extentOf(properties).end : undefined;
-    };
-    const end = await endIfNone();
-    if (end !== undefined) return end;
+    const reported = await this.properties(partition);
+    const { first, end } = extentOf(reported);
+    if (first >= end || reported.lastEnqueuedOnUtc.getTime() < enqueuedMs) return end;
     // A position by time is always exclusive.
-    for await (const events of this.receive(partition, { enqueuedOn: Math.max(Math.ceil(enqueuedMs) - 1, 0) }, 1)) {
-      const found = events.length > 0 ? events[0].sequenceNumber : await endIfNone();
-      if (found !== undefined) return found;
-    }
-    throw new Error(`${this.service}: the search of partition ${partition} ended early`);
+    const start = { enqueuedOn: Math.max(Math.ceil(enqueuedMs) - 1, 0) };
+    return (await this.firstFrom(partition, start, reported))?.sequenceNumber ?? end;
   }
 
   async close(): Promise<void> {
     await closeClient(await this.client.take());
   }
 
-  /** Endless batches, which are empty while the hub is silent. Throws when it stays silent for the time limit. */
+  /** Undefined if all that was reported has expired. */
+  private async firstFrom(
+    partition: string,
+    start: EventPosition,
+    reported: PartitionProperties,
+  ): Promise<SourceEvent | undefined> {
+    for await (const events of this.untilSilent(partition, start, 1)) {
+      if (events.length > 0) return events[0];
+      if ((await this.properties(partition)).isEmpty) return undefined;
+    }
+    await this.confirmExpired(partition, reported);
+    return undefined;
+  }
+
+  /**
+   * A hub can go on reporting events that have all expired, and then only its silence shows it. One silent reader may
+   * just be broken. So this throws unless the last event is old enough to expire, a new connection gets nothing from
+   * the partition's very start either, and the hub still answers and has taken no event meanwhile.
+   */
+  private async confirmExpired(partition: string, reported: PartitionProperties): Promise<void> {
+    if (Date.now() - reported.lastEnqueuedOnUtc.getTime() < LEAST_RETENTION_MS) throw this.silent(partition);
+    for await (const events of this.untilSilent(partition, at(extentOf(reported).first), 1)) {
+      if (events.length > 0) throw this.silent(partition);
+    }
+    if ((await this.extent(partition)).end !== extentOf(reported).end) throw this.silent(partition);
+  }
+
+  /** Ends once an open link has been silent for the time limit. */
+  private async *untilSilent(partition: string, start: EventPosition, size: number): AsyncIterable<SourceEvent[]> {
+    let silentMs = 0;
+    for await (const events of this.receive(partition, start, size)) {
+      yield events;
+      silentMs = events.length > 0 ? 0 : silentMs + IDLE_SECONDS * 1000;
+      if (silentMs >= this.limitMs) return;
+    }
+    throw this.silent(partition);
+  }
+
+  /** Endless batches, which are empty while the hub is silent. Throws when no link to it can be opened. */
   private async *receive(partition: string, start: EventPosition, size: number): AsyncIterable<SourceEvent[]> {
     // A client allows one subscription for each partition, and two reads of one can overlap.
     const client = await openHubConsumer(this.environment, this.hub, this.consumerGroup);
-    const service = `${this.service}, partition ${partition}, consumer group "${this.consumerGroup}"`;
     const stream = subscribe(client, partition, start, size);
     const batches = stream[Symbol.asyncIterator]() as AsyncIterator<SourceEvent[], never>;
     try {
-      for (let silentMs = 0; silentMs < this.limitMs;) {
-        const { value } = await callService(service, () => batches.next(), this.limitMs);
-        silentMs = value.length > 0 ? 0 : silentMs + IDLE_SECONDS * 1000;
-        yield value;
-      }
-      throw new Error(`${service}: events that it should hold did not arrive`);
+      for (;;) yield (await callService(this.reader(partition), () => batches.next(), this.limitMs)).value;
     } finally {
       stream.destroy();
       await closeClient(client);
     }
+  }
+
+  private reader(partition: string): string {
+    return `${this.service}, partition ${partition}, consumer group "${this.consumerGroup}"`;
+  }
+
+  private silent(partition: string): Error {
+    return new Error(`${this.reader(partition)}: events that it should hold did not arrive`);
   }
 
   private properties(partition: string): Promise<PartitionProperties> {
@@ -131,6 +178,10 @@ function subscribe(client: EventHubConsumerClient, partition: string, start: Eve
     },
   );
   return stream;
+}
+
+function at(sequenceNumber: number): EventPosition {
+  return { sequenceNumber, isInclusive: true };
 }
 
 function extentOf({ isEmpty, beginningSequenceNumber, lastEnqueuedSequenceNumber }: PartitionProperties): Extent {

@@ -18,6 +18,11 @@ export class MemoryFolder implements Folder {
     this.#files.delete(name);
   }
 
+  archive(name: string): void {
+    const stored = this.#files.get(name);
+    if (stored) stored.file = { ...stored.file, isArchived: true };
+  }
+
   async *list(): AsyncGenerator<ListedFile> {
     yield* await Promise.resolve([...this.#files.values()].map(({ file }) => file));
   }
@@ -27,6 +32,7 @@ export class MemoryFolder implements Folder {
       const current = await Promise.resolve(this.#files.get(file.name));
       if (!current) throw new FileGoneError('deleted');
       if (!isSameContent(file, current.file)) throw new FileGoneError('overwritten');
+      if (current.file.isArchived) throw new FileGoneError('archived');
       yield current.bytes.subarray(offset, offset + this.chunkBytes);
     }
   }

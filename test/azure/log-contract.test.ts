@@ -141,6 +141,30 @@ describe('the hub log', () => {
     await log.close();
   });
 
+  test('finds the edge of what is retained', async () => {
+    const hub = stack.hubs.create('telemetry');
+    for (const n of [0, 1, 2]) hub.enqueue(['a'], { partitionId: '0', enqueuedMs: START_MS + n });
+    const log = new HubLog(stack, address, 'group', 2000);
+    expect(await log.edge('0')).toEqual({ first: 0, wholeFrom: 0 });
+    hub.partition('0').expireBefore(1);
+    expect(await log.edge('0')).toEqual({ first: 1, wholeFrom: 1, goneByMs: START_MS + 1 });
+    hub.partition('0').expireBefore(3);
+    const emptied = { first: 3, wholeFrom: 3, goneByMs: START_MS + 2 };
+    expect(await log.edge('0')).toEqual(emptied);
+
+    const reported = await log.properties('0');
+    log.properties = async () => ({ ...reported, isEmpty: false, beginningSequenceNumber: 0 });
+    expect(await log.edge('0')).toEqual(emptied);
+    await log.close();
+  }, 30_000);
+
+  test('does not take a reader that is refused for an empty partition', async () => {
+    stack.hubs.create('telemetry', { consumerGroups: [] }).enqueue(['a'], { partitionId: '0', enqueuedMs: START_MS });
+    const log = new HubLog(stack, address, 'temps-repair');
+    await expect(log.edge('0')).rejects.toThrow('consumer group "temps-repair"');
+    await log.close();
+  });
+
   test('names a consumer group that is missing', async () => {
     stack.hubs.create('telemetry', { consumerGroups: [] }).enqueue(['a'], { partitionId: '0' });
     const log = new HubLog(stack, address, 'temps-repair');

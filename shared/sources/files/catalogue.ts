@@ -69,6 +69,10 @@ export class Catalogue {
     return head;
   }
 
+  knows(name: string): boolean {
+    return this.#latest.has(name);
+  }
+
   isNew(file: ListedFile): boolean {
     const known = this.#latest.get(file.name);
     return !known || !isSameContent(known, file);

@@ -37,6 +37,7 @@ export class FileCursor {
     const lines: number[] = [];
     let bytes = 0;
     let endsFile = false;
+    let isCutShort = false;
     let fault = overwrites && OVERWRITTEN;
     try {
       while (!fault && !endsFile && bytes < wantedBytes) {
@@ -57,6 +58,7 @@ export class FileCursor {
     } catch (error) {
       if (!(error instanceof FileGoneError)) throw error;
       fault = error.message;
+      isCutShort = true;
     }
     if (fault) {
       elements.push(new Undecodable(fault));
@@ -65,7 +67,16 @@ export class FileCursor {
     this.position = endsFile
       ? { sequenceNumber: sequenceNumber + 1, element: 0 }
       : { sequenceNumber, element: firstElement + elements.length };
-    const part = { file: name, firstElement, elements, lines, endsFile, holdsWatermark: !(endsFile && endsListing) };
+    const holdsWatermark = !(endsFile && endsListing);
+    const part = {
+      file: name,
+      firstElement,
+      elements,
+      lines,
+      endsFile,
+      holdsWatermark,
+      ...(isCutShort && { isCutShort }),
+    };
     return { event: { sequenceNumber, enqueuedMs, body: new Uint8Array(), part }, bytes };
   }
 }

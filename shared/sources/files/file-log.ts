@@ -1,9 +1,9 @@
 import { createHash } from 'node:crypto';
 import type { FileReader } from '../../formats/reader.js';
-import type { Extent, Position, SourceContext, SourceEvent, SourceLog, Topology } from '../../ports/source.js';
+import type { Edge, Extent, Position, SourceContext, SourceEvent, SourceLog, Topology } from '../../ports/source.js';
 import { Catalogue } from './catalogue.js';
 import { FileCursor } from './file-cursor.js';
-import { type Folder, isHidden, type ListedFile } from './folder.js';
+import { type Folder, isHidden, isSameContent, type ListedFile } from './folder.js';
 
 export interface FileLogOptions {
   /** The source's label. Each has a catalogue of its own. */
@@ -26,6 +26,7 @@ export class FileLog implements SourceLog {
   readonly #catalogue: Catalogue;
   /** Where the last read was left in the middle of a file, so that the next need not decode its start again. */
   #paused: FileCursor | undefined;
+  #isReceiving = false;
 
   constructor(
     private readonly context: SourceContext,
@@ -39,21 +40,24 @@ export class FileLog implements SourceLog {
     return { identity: await this.#catalogue.identity(), partitions: ['0'] };
   }
 
-  /** Lists the folder, and adds what is new to the catalogue. */
   async extent(): Promise<Extent> {
-    const catalogue = this.#catalogue;
-    for (let attempt = 0; attempt < MOST_LISTINGS; attempt++) {
-      // The head comes first, so that a listing older than the catalogue cannot be committed.
-      const head = await catalogue.catchUp();
-      const found = new Map<string, ListedFile>();
-      for await (const file of this.options.folder.list()) {
-        if (this.#isReady(file) && catalogue.isNew(file)) found.set(file.name, file);
-      }
-      if (found.size === 0 || (await catalogue.add(head, [...found.values()]))) {
-        return { first: 0, end: catalogue.entries.length };
-      }
-    }
-    throw new Error(`Other instances kept adding to the catalogue of ${this.options.label}. It will be listed again.`);
+    return { first: 0, end: (await this.#list()).end };
+  }
+
+  async edge(): Promise<Edge> {
+    const { files, end } = await this.#list();
+    const entries = this.#catalogue.entries.slice(0, end);
+    const areThere = entries.map((entry) => {
+      const file = files.get(entry.name);
+      return file !== undefined && !file.isArchived && isSameContent(entry, file);
+    });
+    const first = areThere.includes(true) ? areThere.indexOf(true) : end;
+    const gone = entries.findLastIndex((entry, at) => !entry.overwrites && !areThere[at]);
+    return { first, wholeFrom: Math.max(first, gone + 1), ...(gone >= 0 && { goneByMs: entries[gone].enqueuedMs }) };
+  }
+
+  isReceiving(): boolean {
+    return this.#isReceiving;
   }
 
   async *read(_partition: string, from: Position, end: number): AsyncGenerator<readonly SourceEvent[]> {
@@ -94,6 +98,26 @@ export class FileLog implements SourceLog {
     return Promise.resolve();
   }
 
+  /** Lists the folder, and adds what is new to the catalogue. */
+  async #list(): Promise<{ files: Map<string, ListedFile>; end: number }> {
+    const catalogue = this.#catalogue;
+    for (let attempt = 0; attempt < MOST_LISTINGS; attempt++) {
+      // The head comes first, so that a listing older than the catalogue cannot be committed.
+      const head = await catalogue.catchUp();
+      const files = new Map<string, ListedFile>();
+      for await (const file of this.options.folder.list()) files.set(file.name, file);
+      const fresh = [...files.values()].filter(
+        (file) => file.size > 0 && !isHidden(file.name) && catalogue.isNew(file),
+      );
+      const found = new Set(fresh.filter((file) => this.#isSettled(file)));
+      if (found.size === 0 || (await catalogue.add(head, [...found]))) {
+        this.#isReceiving = fresh.some((file) => !found.has(file) && !catalogue.knows(file.name));
+        return { files, end: head.value.entries + found.size };
+      }
+    }
+    throw new Error(`Other instances kept adding to the catalogue of ${this.options.label}. It will be listed again.`);
+  }
+
   /** Takes the paused cursor, so that two reads at once never share it. */
   #resume({ sequenceNumber, element }: Position): FileCursor | undefined {
     const cursor = this.#paused;
@@ -103,9 +127,8 @@ export class FileLog implements SourceLog {
       : undefined;
   }
 
-  /** Data Lake Storage shows a directory, and a file whose upload has not finished, as an empty file. */
-  #isReady({ name, size, modifiedMs, mayGrow }: ListedFile): boolean {
+  #isSettled({ modifiedMs, mayGrow }: ListedFile): boolean {
     const settleMs = this.options.settleMs ?? (mayGrow ? GROWING_SETTLE_MS : 0);
-    return size > 0 && !isHidden(name) && (settleMs === 0 || this.context.clock.now() - modifiedMs >= settleMs);
+    return settleMs === 0 || this.context.clock.now() - modifiedMs >= settleMs;
   }
 }

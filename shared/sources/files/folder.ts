@@ -10,6 +10,8 @@ export interface ListedFile {
   readonly hash?: string;
   /** It is of a kind that grows by appends, and nothing marks it as finished. */
   readonly mayGrow?: boolean;
+  /** It is listed, but its bytes cannot be read. */
+  readonly isArchived?: boolean;
 }
 
 /** Where files arrive. Either call may throw for an outage, and is then tried again. */
