@@ -1,0 +1,35 @@
+/**
+ * The sizes at which work is cut into pieces. They set speed and memory, and no result may depend on them. The
+ * simulation shrinks them so that small inputs cross each one, so read them where they are used and keep no copy.
+ */
+export const BUDGETS = {
+  /** The rows in one block of a snapshot, which is encoded a block at a time so that it needs no copy of the state. */
+  snapshotBlockRows: 16_384,
+  /** A state smaller than this counts as this large, so that it is not snapshotted every few batches. */
+  leastSnapshotBytes: 2 ** 20,
+  /** The outdated entries that a queue of due keys may hold, beyond one for each key, before it is rebuilt. */
+  spareDueEntries: 1000,
+  /** The rows that a pane's collector takes through each stage together. */
+  foldRows: 256,
+
+  /** The rows, and the timer firings, after which an Apply leaves the rest of the watermark's move to the next. */
+  turnRows: 10_000,
+  /** Past this much, segments wait for the next Apply. */
+  turnBytes: 64 * 2 ** 20,
+  /** Log applies a shard itself, whatever the trigger interval, rather than let this much pile up for it. */
+  backlogBytes: 64 * 2 ** 20,
+  /** Blocks take several times the memory of their encoding, so a longer queue of segments keeps only that. */
+  unencodedSegments: 64,
+  /** The events that all partitions together may be read past the point where they would be in step. */
+  stepEvents: 1000,
+  /** The pieces by event time that a batch is cut into, when its rows are held to be sorted. */
+  batchPieces: 32,
+  /** The marks of event time that a log's head gathers before they are written as a page of their own. */
+  headMarks: 32,
+
+  /** A record's body that is larger than this is written as chunks. Table storage's limits cap it too. */
+  inlineBytes: Infinity,
+  /** The rows, and the bare keys, that one call lists. */
+  pageRows: 200,
+  pageKeys: 1000,
+};
