@@ -27,6 +27,14 @@ export const BUDGETS = {
   /** The marks of event time that a log's head gathers before they are written as a page of their own. */
   headMarks: 32,
 
+  /** About how much of the files' content, and at most how many files, make one batch. */
+  fileBatchBytes: 4 * 2 ** 20,
+  batchFiles: 100,
+  /** The commits of a catalogue of files that are also stored as one record. */
+  spanCommits: 256,
+  /** Fewer gone files than this are forgotten only once a day. */
+  forgetFiles: 100,
+
   /** A record's body that is larger than this is written as chunks. Table storage's limits cap it too. */
   inlineBytes: Infinity,
   /** The rows, and the bare keys, that one call lists. */

@@ -1,47 +1,56 @@
+import { Queue } from '../../engine/concurrency.js';
 import { type Head, Journal, type NewRecord, randomId } from '../../engine/journal.js';
+import { BUDGETS } from '../../ports/budgets.js';
 import type { Random } from '../../ports/clock.js';
 import type { Store } from '../../ports/store.js';
-import { isSameContent, type ListedFile } from './folder.js';
-
-/** A file's entry. Its place in the catalogue is its sequence number. */
-export interface Entry extends ListedFile {
-  /** When it was last written, but never before the entry above it. */
-  readonly enqueuedMs: number;
-  /** It is the last of the files that one listing found. */
-  readonly endsListing?: true;
-  /** An earlier entry has this name, so this content is reported and not counted. */
-  readonly overwrites?: true;
-}
+import { decodePage, encodePage, type Entry } from './entry.js';
+import type { ListedFile } from './folder.js';
+import { Inventory, type SnapshotMeta } from './inventory.js';
 
 interface Summary {
   readonly identity: string;
+  /** How many sequence numbers have been given out. */
   readonly entries: number;
+  /** The commit that wrote the last snapshot. */
+  readonly snapshot?: number;
+  /** Records from before that snapshot may still be stored. */
+  readonly hasGarbage?: true;
 }
+
+export type CatalogueHead = Head<Summary>;
 
 interface Page {
   /** The sequence number of its first entry. */
   readonly first: number;
 }
 
-/** What one commit added. */
+/** The inventory as of a commit. */
+interface Loaded {
+  readonly identity: string;
+  readonly snapshot: number | undefined;
+  readonly inventory: Inventory;
+  commit: number;
+  /** Where the next span starts. */
+  spanned: number;
+}
+
+/** A page of what one commit added. */
 const LISTING = 'listing';
-/** What the last `SPAN_COMMITS` commits added, so that a new instance reads a long history in few calls. */
+/** A page of what many commits added, so that a new instance reads a long history in few calls. */
 const SPAN = 'span';
-const SPAN_COMMITS = 256;
+/** The whole inventory, which replaces every record before it. */
+const SNAPSHOT = 'snapshot';
 
 /**
- * Every file that a query has seen, in the order in which it saw them. It only grows, so a sequence number means the
- * same file for ever. Each record's body is a JSON array of entries.
+ * The files that a query has seen, in the order in which it saw them. An entry can be forgotten, but its sequence
+ * number is never given to another. Each write names the head that it was worked out from, and gives undefined if that
+ * is no longer the head.
  */
 export class Catalogue {
-  readonly entries: Entry[] = [];
   readonly #journal: Journal<Summary>;
-  readonly #latest = new Map<string, Entry>();
-  /** The last commit whose entries are in memory. */
-  #commit = 0;
-  /** How many entries lie in spans. */
-  #spanned = 0;
-  #identity: string | undefined;
+  /** Keeps two calls from changing `#loaded` at once. */
+  readonly #queue = new Queue();
+  #loaded = startAt({ identity: '', entries: 0 }, new Inventory());
 
   constructor(
     store: Store,
@@ -51,83 +60,119 @@ export class Catalogue {
     this.#journal = new Journal(store, space, random);
   }
 
+  get inventory(): Inventory {
+    return this.#loaded.inventory;
+  }
+
   /** Differs if the catalogue was deleted and made again. */
   async identity(): Promise<string> {
     return (await this.#head()).value.identity;
   }
 
-  async catchUp(): Promise<Head<Summary>> {
-    const head = await this.#head();
-    if (head.value.identity !== this.#identity) {
-      this.#identity = head.value.identity;
-      this.entries.length = this.#commit = this.#spanned = 0;
-      this.#latest.clear();
+  catchUp(): Promise<CatalogueHead> {
+    return this.#queue.run(async () => {
+      let head = await this.#head();
+      while (!(await this.#load(head))) {
+        // Only a newer snapshot explains a missing record.
+        const { snapshot } = head.value;
+        head = await this.#head();
+        if (head.value.snapshot === snapshot) throw this.#damaged();
+      }
+      return head;
+    });
+  }
+
+  /** Adds files that were listed after `head` was read. */
+  add(head: CatalogueHead, files: readonly ListedFile[]): Promise<CatalogueHead | undefined> {
+    return this.#writeOn(head, async (loaded) => {
+      const { inventory, spanned } = loaded;
+      const first = inventory.end;
+      const added = inventory.entriesFor(files);
+      const records = [page(LISTING, first, added)];
+      const hasSpan = endsSpan(head.number + 1);
+      if (hasSpan) records.push(page(SPAN, spanned, [...inventory.between(spanned, first), ...added]));
+
+      // A crash before this commit leaves the files to be found again. After it, they are in the catalogue once.
+      const next = await this.#journal.commit(head, { ...head.value, entries: first + added.length }, records);
+      if (!next) return undefined;
+      take(loaded, next.number, added);
+      if (hasSpan) await this.#journal.collectChunks(next);
+      return next;
+    });
+  }
+
+  /** Stores another inventory with the same end. */
+  replace(head: CatalogueHead, inventory: Inventory): Promise<CatalogueHead | undefined> {
+    return this.#writeOn(head, async () => {
+      // A crash after this commit leaves the old records, and the head says so until `sweep` has deleted them.
+      const value: Summary = { ...head.value, snapshot: head.number + 1, hasGarbage: true };
+      const next = await this.#journal.commit(head, value, [{ kind: SNAPSHOT, ...inventory.encode() }]);
+      if (next) this.#loaded = startAt(value, inventory);
+      return next;
+    });
+  }
+
+  /** Deletes what the last snapshot replaced. It makes no call if that is done already. */
+  async sweep(head: CatalogueHead): Promise<void> {
+    const { hasGarbage, ...value } = head.value;
+    if (!hasGarbage || value.snapshot === undefined) return;
+    for (const kind of [LISTING, SPAN, SNAPSHOT]) {
+      await this.#journal.remove(kind, await this.#journal.numbers(kind, value.snapshot - 1));
     }
-    if (head.number - this.#commit >= SPAN_COMMITS) await this.#load(SPAN);
-    if (head.number > this.#commit) await this.#load(LISTING);
-    if (this.entries.length < head.value.entries) throw this.#damaged();
-    return head;
+    await this.#journal.collectChunks(head);
+    await this.#writeOn(head, async (loaded) => {
+      const next = await this.#journal.commit(head, value);
+      if (next) loaded.commit = next.number;
+      return next;
+    });
   }
 
-  knows(name: string): boolean {
-    return this.#latest.has(name);
+  #writeOn(
+    head: CatalogueHead,
+    write: (loaded: Loaded) => Promise<CatalogueHead | undefined>,
+  ): Promise<CatalogueHead | undefined> {
+    return this.#queue.run(async () => {
+      const loaded = this.#loaded;
+      return loaded.identity === head.value.identity && loaded.commit === head.number ? write(loaded) : undefined;
+    });
   }
 
-  isNew(file: ListedFile): boolean {
-    const known = this.#latest.get(file.name);
-    return !known || !isSameContent(known, file);
-  }
-
-  /** Adds files that were listed after `head` was read. Gives false if another instance added some first. */
-  async add(head: Head<Summary>, files: readonly ListedFile[]): Promise<boolean> {
-    const first = head.value.entries;
-    if (this.entries.length > first) return false;
-    const oldestFirst = files.toSorted((a, b) => a.modifiedMs - b.modifiedMs || (a.name < b.name ? -1 : 1));
-    const added = oldestFirst.map((file, index): Entry => ({
-      ...file,
-      enqueuedMs: Math.max(file.modifiedMs, this.entries.at(-1)?.enqueuedMs ?? 0),
-      endsListing: index === files.length - 1 || undefined,
-      overwrites: this.#latest.has(file.name) || undefined,
-    }));
-    const records = [record(LISTING, first, added)];
-    const endsSpan = (head.number + 1) % SPAN_COMMITS === 0;
-    if (endsSpan) records.push(record(SPAN, this.#spanned, [...this.entries.slice(this.#spanned), ...added]));
-
-    // A crash before this commit leaves the files to be found again. After it, they are in the catalogue once.
-    const next = await this.#journal.commit(head, { ...head.value, entries: first + added.length }, records);
-    if (!next) return false;
-    this.#take(next.number, first, added);
-    if (endsSpan) await this.#journal.collectChunks(next);
-    return true;
-  }
-
-  async #head(): Promise<Head<Summary>> {
+  async #head(): Promise<CatalogueHead> {
     const stored = await this.#journal.head();
     if (stored) return stored;
     const value = { identity: randomId(this.random), entries: 0 };
-    const created = await this.#journal.commit(Journal.empty(value), value, [record(LISTING, 0, [])]);
+    const created = await this.#journal.commit(Journal.empty(value), value, [page(LISTING, 0, [])]);
     const head = created ?? (await this.#journal.head());
     if (!head) throw this.#damaged();
     return head;
   }
 
-  async #load(kind: string): Promise<void> {
-    for await (const stored of this.#journal.records<Page>(kind, this.#commit)) {
-      const bytes = await stored.body();
-      if (!bytes) throw this.#damaged();
-      this.#take(stored.number, stored.meta.first, JSON.parse(Buffer.from(bytes).toString()) as Entry[]);
+  /** False if a record is missing. */
+  async #load({ value, number }: CatalogueHead): Promise<boolean> {
+    const { identity, snapshot, commit } = this.#loaded;
+    const goesOn = identity === value.identity && snapshot === value.snapshot && commit <= number;
+    const loaded = goesOn ? this.#loaded : await this.#loadSnapshot(value);
+    if (!loaded) return false;
+    for (const kind of number - loaded.commit >= BUDGETS.spanCommits ? [SPAN, LISTING] : [LISTING]) {
+      if (loaded.inventory.end >= value.entries) break;
+      for await (const stored of this.#journal.records<Page>(kind, loaded.commit)) {
+        const follows = stored.number <= number && stored.meta.first <= loaded.inventory.end;
+        const bytes = follows && (await stored.body());
+        if (!bytes) break;
+        take(loaded, stored.number, decodePage(bytes, stored.meta.first));
+      }
     }
+    if (loaded.inventory.end !== value.entries) return false;
+    loaded.commit = number;
+    this.#loaded = loaded;
+    return true;
   }
 
-  /** Calls may overlap, so some of the entries may be here already. */
-  #take(commit: number, first: number, entries: readonly Entry[]): void {
-    if (first > this.entries.length) throw this.#damaged();
-    for (const entry of entries.slice(this.entries.length - first)) {
-      this.entries.push(entry);
-      this.#latest.set(entry.name, entry);
-    }
-    this.#commit = Math.max(this.#commit, commit);
-    if (commit % SPAN_COMMITS === 0) this.#spanned = Math.max(this.#spanned, first + entries.length);
+  async #loadSnapshot(summary: Summary): Promise<Loaded | undefined> {
+    if (summary.snapshot === undefined) return startAt(summary, new Inventory());
+    const stored = await this.#journal.record<SnapshotMeta>(SNAPSHOT, summary.snapshot);
+    const body = await stored?.body();
+    return stored && body && startAt(summary, Inventory.decode(stored.meta, body));
   }
 
   #damaged(): Error {
@@ -135,6 +180,20 @@ export class Catalogue {
   }
 }
 
-function record(kind: string, first: number, entries: readonly Entry[]): NewRecord<Page> {
-  return { kind, meta: { first }, body: Buffer.from(JSON.stringify(entries)) };
+function startAt({ identity, snapshot }: Summary, inventory: Inventory): Loaded {
+  return { identity, snapshot, inventory, commit: snapshot ?? 0, spanned: inventory.end };
+}
+
+function take(loaded: Loaded, commit: number, entries: readonly Entry[]): void {
+  loaded.inventory.append(entries);
+  loaded.commit = commit;
+  if (endsSpan(commit)) loaded.spanned = loaded.inventory.end;
+}
+
+function endsSpan(commit: number): boolean {
+  return commit % BUDGETS.spanCommits === 0;
+}
+
+function page(kind: string, first: number, entries: readonly Entry[]): NewRecord<Page> {
+  return { kind, meta: { first }, body: encodePage(entries) };
 }

@@ -2,7 +2,7 @@ import { Undecodable } from '../../formats/elements.js';
 import type { FileElements } from '../../formats/file.js';
 import type { FileReader } from '../../formats/reader.js';
 import type { Position, SourceEvent } from '../../ports/source.js';
-import type { Entry } from './catalogue.js';
+import type { Entry } from './entry.js';
 import { FileGoneError, type Folder } from './folder.js';
 
 const OVERWRITTEN =
@@ -30,9 +30,12 @@ export class FileCursor {
   }
 
   /** The next part, of about `wantedBytes` once unzipped. */
-  async next(wantedBytes: number): Promise<{ event: SourceEvent; bytes: number }> {
+  async next(
+    wantedBytes: number,
+    { endsListing }: { endsListing: boolean },
+  ): Promise<{ event: SourceEvent; bytes: number }> {
     const { sequenceNumber, element: firstElement } = this.position;
-    const { name, enqueuedMs, endsListing, overwrites } = this.entry;
+    const { name, enqueuedMs, overwrites } = this.entry;
     const elements: unknown[] = [];
     const lines: number[] = [];
     let bytes = 0;

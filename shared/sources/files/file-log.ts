@@ -1,9 +1,12 @@
 import { createHash } from 'node:crypto';
 import type { FileReader } from '../../formats/reader.js';
+import { BUDGETS } from '../../ports/budgets.js';
 import type { Edge, Extent, Position, SourceContext, SourceEvent, SourceLog, Topology } from '../../ports/source.js';
-import { Catalogue } from './catalogue.js';
+import { Catalogue, type CatalogueHead } from './catalogue.js';
+import type { Entry } from './entry.js';
 import { FileCursor } from './file-cursor.js';
-import { type Folder, isHidden, isSameContent, type ListedFile } from './folder.js';
+import { type Folder, isHidden, type ListedFile } from './folder.js';
+import type { Listed } from './inventory.js';
 
 export interface FileLogOptions {
   /** The source's label. Each has a catalogue of its own. */
@@ -16,8 +19,13 @@ export interface FileLogOptions {
   readonly batchBytes?: number;
 }
 
-const BATCH_BYTES = 4 * 1024 * 1024;
-const BATCH_FILES = 100;
+/** What a listing leaves for `tidy`. It holds only for as long as `head` is the head. */
+interface Survey {
+  readonly head: CatalogueHead;
+  readonly atMs: number;
+  readonly obsolete: readonly Entry[];
+}
+
 const GROWING_SETTLE_MS = 10 * 60_000;
 const MOST_LISTINGS = 5;
 
@@ -27,6 +35,7 @@ export class FileLog implements SourceLog {
   /** Where the last read was left in the middle of a file, so that the next need not decode its start again. */
   #paused: FileCursor | undefined;
   #isReceiving = false;
+  #survey: Survey | undefined;
 
   constructor(
     private readonly context: SourceContext,
@@ -45,38 +54,50 @@ export class FileLog implements SourceLog {
   }
 
   async edge(): Promise<Edge> {
-    const { files, end } = await this.#list();
-    const entries = this.#catalogue.entries.slice(0, end);
-    const areThere = entries.map((entry) => {
-      const file = files.get(entry.name);
-      return file !== undefined && !file.isArchived && isSameContent(entry, file);
-    });
-    const first = areThere.includes(true) ? areThere.indexOf(true) : end;
-    const gone = entries.findLastIndex((entry, at) => !entry.overwrites && !areThere[at]);
-    return { first, wholeFrom: Math.max(first, gone + 1), ...(gone >= 0 && { goneByMs: entries[gone].enqueuedMs }) };
+    const { listed, end } = await this.#list();
+    return this.#catalogue.inventory.edge(listed, end);
   }
 
   isReceiving(): boolean {
     return this.#isReceiving;
   }
 
+  /** Goes by the last listing, so it makes no call unless there is something to forget. */
+  async tidy(_partition: string, position: number): Promise<void> {
+    const survey = this.#survey;
+    this.#survey = undefined;
+    if (!survey) return;
+    const { inventory } = this.#catalogue;
+    const obsolete = survey.obsolete.filter(({ sequenceNumber }) => sequenceNumber < position);
+    const head = inventory.isWorthForgetting(obsolete.length, survey.atMs)
+      ? await this.#catalogue.replace(survey.head, inventory.forgetting(obsolete, survey.atMs))
+      : survey.head;
+    if (head) await this.#catalogue.sweep(head);
+  }
+
   async *read(_partition: string, from: Position, end: number): AsyncGenerator<readonly SourceEvent[]> {
-    const { folder, reader, batchBytes = BATCH_BYTES } = this.options;
-    const { entries } = this.#catalogue;
-    if (entries.length < end) await this.#catalogue.catchUp();
-    const stop = Math.min(end, entries.length);
+    const { folder, reader, batchBytes = BUDGETS.fileBatchBytes } = this.options;
+    const catalogue = this.#catalogue;
+    // Another instance may have added or restored an entry that is missing here.
+    if (catalogue.inventory.countBetween(from.sequenceNumber, end) < end - from.sequenceNumber)
+      await catalogue.catchUp();
+    const { inventory } = catalogue;
     let position = from;
-    while (position.sequenceNumber < stop) {
+    let entry = inventory.from(from.sequenceNumber);
+    while (entry && entry.sequenceNumber < end) {
       const events: SourceEvent[] = [];
       let room = batchBytes;
-      while (position.sequenceNumber < stop && room > 0 && events.length < BATCH_FILES) {
-        const cursor =
-          this.#resume(position) ?? new FileCursor(entries[position.sequenceNumber], position, folder, reader);
-        const { event, bytes } = await cursor.next(room);
+      while (entry && entry.sequenceNumber < end && room > 0 && events.length < BUDGETS.batchFiles) {
+        const { sequenceNumber, listing } = entry;
+        if (sequenceNumber > position.sequenceNumber) position = { sequenceNumber, element: 0 };
+        const endsListing = inventory.from(sequenceNumber + 1)?.listing !== listing;
+        const cursor = this.#resume(position) ?? new FileCursor(entry, position, folder, reader);
+        const { event, bytes } = await cursor.next(room, { endsListing });
         events.push(event);
         room -= bytes;
         position = cursor.position;
         if (!event.part?.endsFile) this.#paused = cursor;
+        entry = inventory.from(position.sequenceNumber);
       }
       yield events;
     }
@@ -84,13 +105,13 @@ export class FileLog implements SourceLog {
 
   async locate(_partition: string, enqueuedMs: number): Promise<number> {
     const { end } = await this.extent();
-    const index = this.#catalogue.entries.findIndex((entry) => entry.enqueuedMs >= enqueuedMs);
-    return index < 0 ? end : index;
+    return this.#catalogue.inventory.since(enqueuedMs)?.sequenceNumber ?? end;
   }
 
+  /** For an entry that is forgotten, the time of the next, which is the one that a read would give. */
   async enqueuedMsOf(_partition: string, sequenceNumber: number): Promise<number | undefined> {
-    if (this.#catalogue.entries.length <= sequenceNumber) await this.#catalogue.catchUp();
-    return this.#catalogue.entries.at(sequenceNumber)?.enqueuedMs;
+    if (this.#catalogue.inventory.end <= sequenceNumber) await this.#catalogue.catchUp();
+    return this.#catalogue.inventory.from(sequenceNumber)?.enqueuedMs;
   }
 
   close(): Promise<void> {
@@ -99,23 +120,38 @@ export class FileLog implements SourceLog {
   }
 
   /** Lists the folder, and adds what is new to the catalogue. */
-  async #list(): Promise<{ files: Map<string, ListedFile>; end: number }> {
+  async #list(): Promise<{ listed: Listed; end: number }> {
     const catalogue = this.#catalogue;
     for (let attempt = 0; attempt < MOST_LISTINGS; attempt++) {
       // The head comes first, so that a listing older than the catalogue cannot be committed.
-      const head = await catalogue.catchUp();
-      const files = new Map<string, ListedFile>();
-      for await (const file of this.options.folder.list()) files.set(file.name, file);
-      const fresh = [...files.values()].filter(
-        (file) => file.size > 0 && !isHidden(file.name) && catalogue.isNew(file),
-      );
-      const found = new Set(fresh.filter((file) => this.#isSettled(file)));
-      if (found.size === 0 || (await catalogue.add(head, [...found]))) {
-        this.#isReceiving = fresh.some((file) => !found.has(file) && !catalogue.knows(file.name));
-        return { files, end: head.value.entries + found.size };
+      let head: CatalogueHead | undefined = await catalogue.catchUp();
+      const atMs = this.context.clock.now();
+      const listed = new Map<string, ListedFile>();
+      for await (const file of this.options.folder.list()) listed.set(file.name, file);
+
+      const restored = catalogue.inventory.restoring(this.#newIn(listed));
+      if (restored) head = await catalogue.replace(head, restored);
+      const found: ListedFile[] = [];
+      let isReceiving = false;
+      for (const file of this.#newIn(listed)) {
+        if (this.#isSettled(file)) found.push(file);
+        // More content under a known name never counts, so no row is on its way.
+        else isReceiving ||= !catalogue.inventory.knows(file.name);
       }
+      if (head && found.length > 0) head = await catalogue.add(head, found);
+      if (!head) continue;
+
+      this.#isReceiving = isReceiving;
+      this.#survey = { head, atMs, obsolete: catalogue.inventory.obsolete(listed) };
+      return { listed, end: head.value.entries };
     }
     throw new Error(`Other instances kept adding to the catalogue of ${this.options.label}. It will be listed again.`);
+  }
+
+  /** Data Lake Storage shows a directory, and a file whose upload has not finished, as an empty file. */
+  #newIn(listed: Listed): ListedFile[] {
+    const { inventory } = this.#catalogue;
+    return [...listed.values()].filter((file) => file.size > 0 && inventory.isNew(file) && !isHidden(file.name));
   }
 
   /** Takes the paused cursor, so that two reads at once never share it. */
