@@ -1,5 +1,5 @@
 // Each SDK takes a few hundred milliseconds to load, so it is imported when a client is first needed.
-import type { CosmosClient } from '@azure/cosmos';
+import type { CosmosClient, CosmosClientOptions } from '@azure/cosmos';
 import type { TableClient } from '@azure/data-tables';
 import type { EventHubConsumerClient, EventHubProducerClient } from '@azure/event-hubs';
 import type { ContainerClient } from '@azure/storage-blob';
@@ -41,19 +41,25 @@ export async function openBlobContainer(
   return service.getContainerClient(container);
 }
 
-export async function openCosmos(environment: Environment, connection: string): Promise<CosmosClient> {
+export async function openCosmos(
+  environment: Environment,
+  connection: string,
+  httpClient?: CosmosClientOptions['httpClient'],
+): Promise<CosmosClient> {
   const found = resolveConnection(environment, connection, 'cosmos');
   const { CosmosClient } = await import('@azure/cosmos');
   if (found.kind === 'identity') {
     return new CosmosClient({
       endpoint: found.endpoint,
       aadCredentials: await openCredential(environment, connection),
+      httpClient,
     });
   }
   const endpoint = connectionPart(found.connectionString, 'AccountEndpoint');
   return new CosmosClient({
     endpoint,
     key: connectionPart(found.connectionString, 'AccountKey'),
+    httpClient,
     // A local server on http advertises an https address that it does not serve.
     connectionPolicy: { enableEndpointDiscovery: !endpoint?.startsWith('http:') },
   });

@@ -1,7 +1,12 @@
+import type { BookmarkMeta } from './bookmark.js';
 import { inParallel } from './concurrency.js';
 import type { Generation } from './generation.js';
-import { type ControlHead, type LogHead, OUTBOX, type ShardHead } from './layout.js';
+import { BOOKMARK, type ControlHead, type LogHead, OUTBOX, type ShardHead } from './layout.js';
 import type { OutboxMeta } from './outbox.js';
+import type { ShardJournal } from './shard-journal.js';
+
+/** An outbox, whose `rows` are those that are left to deliver. */
+export type Pending = OutboxMeta & Pick<BookmarkMeta, 'throttledMs'>;
 
 /** A generation's heads as they are stored. Each is exact, and they are read one after another. */
 export interface Inspection {
@@ -11,7 +16,7 @@ export interface Inspection {
   readonly shards: readonly {
     readonly number: number;
     readonly head: ShardHead;
-    readonly pending: readonly OutboxMeta[];
+    readonly pending: readonly Pending[];
   }[];
 }
 
@@ -19,9 +24,7 @@ export interface Inspection {
 export async function inspect(generation: Generation, control: ControlHead): Promise<Inspection> {
   const shards = await inParallel(generation.shards, async ({ journal }) => {
     const { number, value } = await journal.refresh();
-    const pending: OutboxMeta[] = [];
-    for await (const { meta } of journal.records<OutboxMeta>(OUTBOX)) if (!meta.settled) pending.push(meta);
-    return { number, head: value, pending };
+    return { number, head: value, pending: await pendingIn(journal) };
   });
   const partitions = [...new Set(shards.flatMap(({ head }) => Object.keys(head.cursors)))];
   const logs = await inParallel(partitions, async (partition) => {
@@ -29,4 +32,16 @@ export async function inspect(generation: Generation, control: ControlHead): Pro
     return { partition, number: head?.number ?? 0, head: head?.value };
   });
   return { control, logs, shards };
+}
+
+async function pendingIn(journal: ShardJournal): Promise<Pending[]> {
+  const pending = new Map<number, Pending>();
+  for await (const { number, meta } of journal.records<OutboxMeta>(OUTBOX))
+    if (!meta.settled) pending.set(number, meta);
+  if (pending.size === 0) return [];
+  for await (const { number, meta } of journal.records<BookmarkMeta>(BOOKMARK)) {
+    const whole = pending.get(number);
+    if (whole) pending.set(number, { ...whole, rows: whole.rows - meta.rows, throttledMs: meta.throttledMs });
+  }
+  return [...pending.values()];
 }

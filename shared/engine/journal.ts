@@ -28,6 +28,7 @@ export interface StoredRecord<Meta> {
   readonly number: number;
   readonly meta: Meta;
   readonly own: boolean;
+  readonly etag: string;
   /** Undefined when the record was deleted meanwhile: read the head again. */
   body(): Promise<Uint8Array | undefined>;
 }
@@ -120,6 +121,12 @@ export class Journal<Value> {
     return etag === undefined ? undefined : { value, number, etag, own: true };
   }
 
+  /** Writes a record with no body under its own ETag, apart from the head. Gives the new ETag, unless it lost. */
+  replace(kind: string, number: number, etag: string | undefined, meta: unknown): Promise<string | undefined> {
+    const data = seal({ token: `${this.writer}-${++this.attempts}`, meta });
+    return this.store.commit(this.space, { key: recordKey(kind, number), etag, data }, []);
+  }
+
   async record<Meta>(kind: string, number: number): Promise<StoredRecord<Meta> | undefined> {
     const row = await this.store.get(this.space, recordKey(kind, number));
     return row && this.toRecord(row);
@@ -142,6 +149,12 @@ export class Journal<Value> {
     if (last < first) return [];
     const keys = await this.keys(recordKey(kind, first), recordKey(kind, last + 1));
     return keys.map(numberIn);
+  }
+
+  /** As `numbers`, in one call for two kinds that sort in this order with no other between them. */
+  async numbersOfBoth(...kinds: [string, string]): Promise<number[][]> {
+    const keys = await this.keys(`${kinds[0]}|`, `${kinds[1]}|~`);
+    return kinds.map((kind) => keys.filter((key) => key.startsWith(`${kind}|`)).map(numberIn));
   }
 
   async remove(kind: string, numbers: readonly number[]): Promise<void> {
@@ -212,6 +225,7 @@ export class Journal<Value> {
     const { token, meta, chunks } = stored;
     return {
       number: numberIn(row.key),
+      etag: row.etag,
       meta,
       own: token.startsWith(this.writer),
       body: () => (chunks ? this.readChunks(chunkKeys(row.key, token, chunks)) : Promise.resolve(body)),

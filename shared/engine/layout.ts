@@ -8,7 +8,7 @@ import { MAX_TIME, MIN_TIME } from '../query/time.js';
  *
  *     QUERY|control                                 none
  *     QUERY|STATE-ID|GENERATION|log|0|PARTITION     segment-SHARD, dead, retried, retried-SHARD
- *     QUERY|STATE-ID|GENERATION|shard|SHARD         delta, snapshot, outbox, dead
+ *     QUERY|STATE-ID|GENERATION|shard|SHARD         delta, snapshot, outbox, outbox-bookmark, dead
  *
  * The 0 numbers the query's source, which leaves room for a second.
  */
@@ -29,6 +29,7 @@ export const segmentKind = (shard: number): string => `segment-${shard}`;
 export const DELTA = 'delta';
 export const SNAPSHOT = 'snapshot';
 export const OUTBOX = 'outbox';
+export const BOOKMARK = 'outbox-bookmark';
 export const DEAD = 'dead';
 
 /** A record costs this much beyond its bytes, so that many small ones add up to a limit too. */

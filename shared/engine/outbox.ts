@@ -1,15 +1,21 @@
 import { type Block, decodeBlocks, encodeBlocks } from '../codec/blocks.js';
 import { letterForRow } from '../operators/dead-letter.js';
 import { changesIn } from '../operators/output.js';
+import { BUDGETS } from '../ports/budgets.js';
 import { StateWipedError } from '../ports/errors.js';
-import type { OutputBatch, OutputMode, Refusal } from '../ports/sink.js';
-import { Queue } from './concurrency.js';
+import type { OutputBatch, OutputMode, Refusal, WriteListener } from '../ports/sink.js';
+import { Bookmark } from './bookmark.js';
+import { hasElapsed, Queue } from './concurrency.js';
 import { missingRecord, SinkError } from './errors.js';
 import type { NewRecord } from './journal.js';
-import { OUTBOX } from './layout.js';
+import { BOOKMARK, OUTBOX } from './layout.js';
 import { letterRecords } from './letters.js';
+import { PartSize } from './part-size.js';
 import type { Runtime } from './runtime.js';
 import type { ShardJournal } from './shard-journal.js';
+
+/** How often a delivery tells the status that it is still throttled. */
+const NOTE_THROTTLING_MS = 5000;
 
 export interface OutboxMeta {
   readonly mode: OutputMode;
@@ -36,6 +42,7 @@ export class Outbox {
   /** By batch number, with the rows where this instance still has them. */
   private readonly pending = new Map<number, Parcel | undefined>();
   private readonly queue = new Queue();
+  private readonly partSize = new PartSize();
 
   constructor(
     private readonly runtime: Runtime,
@@ -48,7 +55,11 @@ export class Outbox {
 
   /** Delivers what any instance has left. */
   async recover(): Promise<void> {
-    for (const number of await this.journal.numbers(OUTBOX)) this.expect(number);
+    const [bookmarks, outboxes] = await this.journal.numbersOfBoth(BOOKMARK, OUTBOX);
+    // A bookmark is written after its outbox and listed before it, so one without is left over.
+    const leftovers = bookmarks.filter((number) => !outboxes.includes(number));
+    await this.journal.remove(BOOKMARK, leftovers);
+    for (const number of outboxes) this.expect(number);
     await this.flush();
   }
 
@@ -65,18 +76,25 @@ export class Outbox {
     const held = this.pending.get(number);
     // After a failure the record is the one to ask, since another instance may deliver it meanwhile.
     this.pending.set(number, undefined);
+    const bookmark = new Bookmark(this.journal, number);
     const parcel = held ?? (await this.load(number));
     if (parcel) {
-      const { mode, committedMs } = parcel.meta;
-      const id = { ...this.journal.generation, shard: this.journal.shard, number };
-      const batch = { id, mode, committedMs, changes: changesIn(parcel.blocks) };
-      // A crash from here on delivers the same rows again under the same id, which a sink takes as a no-op.
-      const refusals = await this.write(batch);
-      if (refusals.length > 0) await this.setAside(batch, parcel.meta, refusals);
-      this.written += batch.changes.length - refusals.length;
+      if (!held && parcel.meta.rows > BUDGETS.leastPartRows && this.inParts) {
+        await bookmark.read();
+        this.partSize.resume();
+      }
+      await this.send(number, parcel, bookmark);
+      this.partSize.finish();
     }
     await this.journal.remove(OUTBOX, [number]);
+    // A crash here leaves the bookmark to `recover`.
+    await bookmark.remove();
     this.pending.delete(number);
+  }
+
+  private get inParts(): boolean {
+    const { keyed, takesParts = false } = this.runtime.plan.sink;
+    return keyed && takesParts;
   }
 
   private async load(number: number): Promise<Parcel | undefined> {
@@ -90,27 +108,88 @@ export class Outbox {
     throw missingRecord(`output of batch ${number}`, this.journal.space);
   }
 
-  private async write(batch: OutputBatch): Promise<readonly Refusal[]> {
+  /** Writes the rows that are past the bookmark, a part at a time. */
+  private async send(number: number, { meta, blocks: unread }: Parcel, bookmark: Bookmark): Promise<void> {
+    const { clock } = this.runtime;
+    const { mode, committedMs, rows } = meta;
+    const id = { ...this.journal.generation, shard: this.journal.shard, number };
+    const blocks = [...unread];
+    const listener = this.listenerFor(bookmark);
+    do {
+      const from = bookmark.rows;
+      const to = this.inParts ? Math.min(rows, from + this.partSize.rows) : rows;
+      const batch: OutputBatch =
+        to - from === rows
+          ? { id, mode, committedMs, changes: changesIn(blocks) }
+          : { id, mode, committedMs, changes: changesIn(rowsOf(blocks, from, to)), part: { from } };
+      const beganMs = clock.now();
+      // A crash from here on delivers the same rows again under the same id, which a sink takes as a no-op.
+      const refusals = await this.write(batch, listener);
+      this.partSize.took(to - from, clock.now() - beganMs);
+      if (refusals.length > 0) await this.setAside(batch, meta, refusals, bookmark);
+      this.written += batch.changes.length - refusals.length;
+      if (to === rows) return;
+      await bookmark.moveTo(to);
+    } while (bookmark.rows < rows);
+  }
+
+  private listenerFor(bookmark: Bookmark): WriteListener {
+    const { clock } = this.runtime;
+    let notedMs = -Infinity;
+    return {
+      async throttled() {
+        if (!hasElapsed(clock, notedMs, NOTE_THROTTLING_MS)) return;
+        notedMs = clock.now();
+        // Only the status reads this, so it is not worth failing a write for.
+        await bookmark.noteThrottling(notedMs).catch(() => undefined);
+      },
+    };
+  }
+
+  private async write(batch: OutputBatch, listener: WriteListener): Promise<readonly Refusal[]> {
     try {
-      return await this.runtime.sink.write(batch);
+      return await this.runtime.sink.write(batch, listener);
     } catch (error) {
       throw error instanceof StateWipedError ? error : new SinkError(this.runtime.plan.sink.label, error);
     }
   }
 
-  /** The letters and the mark on the batch are one commit, so two deliverers set a row aside once. */
-  private async setAside(batch: OutputBatch, meta: OutboxMeta, refusals: readonly Refusal[]): Promise<void> {
-    const { number } = batch.id;
-    const rows = new Map(batch.changes.map(({ id, row }) => [id, row]));
-    const letters = refusals.map(({ id, reason }) => letterForRow('refused', reason, rows.get(id) ?? { id }));
+  /** The letters and the mark past their rows are one commit, so two deliverers set a row aside once. */
+  private async setAside(
+    { id: { number }, changes, part }: OutputBatch,
+    meta: OutboxMeta,
+    refusals: readonly Refusal[],
+    bookmark: Bookmark,
+  ): Promise<void> {
+    const from = part?.from ?? 0;
+    const to = from + changes.length;
+    const places = new Map(changes.map(({ id }, at) => [id, at]));
     await this.journal.amend(async (value) => {
+      // In this order, a bookmark that was deleted cannot pass for one at the start.
+      await bookmark.read();
       const record = await this.journal.record<OutboxMeta>(OUTBOX, number);
       if (!record || record.meta.settled) return undefined;
-      const mark = { kind: OUTBOX, number, meta: { ...meta, settled: true } };
+      const letters = refusals.flatMap(({ id, reason }) => {
+        const at = places.get(id) ?? changes.length - 1;
+        const row = places.has(id) ? changes[at].row : { id };
+        return from + at < bookmark.rows ? [] : [letterForRow('refused', reason, row)];
+      });
+      if (letters.length === 0) return undefined;
+      const mark = to < meta.rows ? bookmark.recordAt(to) : { kind: OUTBOX, number, meta: { ...meta, settled: true } };
       return {
         value: { ...value, setAside: value.setAside + letters.length },
         records: [mark, ...letterRecords(letters, this.runtime.clock.now())],
       };
     });
+  }
+}
+
+/** Cuts out a run of rows before they become objects, so a part costs no more in a large batch than in a small one. */
+function* rowsOf(blocks: readonly Block[], from: number, to: number): Generator<Block> {
+  let first = 0;
+  for (const { header, columns } of blocks) {
+    const [start, end] = [Math.max(0, from - first), Math.min(columns[0].length, to - first)];
+    if (start < end) yield { header, columns: columns.map((column) => column.slice(start, end)) };
+    first += columns[0].length;
   }
 }

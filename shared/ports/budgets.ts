@@ -35,6 +35,12 @@ export const BUDGETS = {
   /** Fewer gone files than this are forgotten only once a day. */
   forgetFiles: 100,
 
+  /** The rows in the first part of a delivery, and in the first after a try that did not finish. Parts then grow. */
+  usualPartRows: 1000,
+  leastPartRows: 50,
+  /** A sink that takes longer than this for a part gets smaller ones. */
+  partMs: 5000,
+
   /** A record's body that is larger than this is written as chunks. Table storage's limits cap it too. */
   inlineBytes: Infinity,
   /** The rows, and the bare keys, that one call lists. */

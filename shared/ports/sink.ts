@@ -59,9 +59,14 @@ export interface RowPage {
   readonly continuation?: string;
 }
 
+export interface WriteListener {
+  /** The service has asked the write to wait. It never rejects, and the writer awaits it. */
+  throttled(): Promise<void>;
+}
+
 export interface SinkWriter<Row = ResultRow> {
   /** Resolves once every change is durable, superseded or refused. Throws for anything that a retry might mend. */
-  write(batch: OutputBatch<Row>): Promise<readonly Refusal[]>;
+  write(batch: OutputBatch<Row>, listener?: WriteListener): Promise<readonly Refusal[]>;
   /** Current rows, latest window first, where the sink can be read. */
   read?(request: RowRequest): Promise<RowPage>;
   close?(): Promise<void>;

@@ -8,6 +8,7 @@ import { counted, finding, roughly } from './words.js';
 /** Output that no error explains is taken to hang after this long. */
 const PENDING_LIMIT_MS = 60_000;
 const NOTHING_LOST = 'Rows wait in storage and events in the source, so nothing is lost while retention lasts.';
+const THROTTLED_REMEDY = `Raise its throughput, or write less often. ${NOTHING_LOST}`;
 
 /** What keeps the query from working at all. */
 export function faults(facts: Facts): Finding[] {
@@ -16,6 +17,7 @@ export function faults(facts: Facts): Finding[] {
   const distinct = found.filter(
     ({ message }, at) => !found.slice(0, at).some((each) => message.includes(each.message)),
   );
+  if (!distinct.some(({ code }) => code === 'sink-throttled')) distinct.push(...throttledOutput(facts));
   return distinct.length > 0 ? distinct : hangingOutput(facts);
 }
 
@@ -55,7 +57,7 @@ function failure({ kind, code, message, sinceMs, partition }: Problem, { plan, n
   if (kind === 'StoredDataError') return finding('error', 'state-damaged', message);
   if (kind === 'SinkError' && (code === '429' || /\bstatus 429\b/.test(message))) {
     const text = `${plan.sink.label} has been throttling for ${lasted}.`;
-    return finding('error', 'sink-throttled', text, `Raise its throughput, or write less often. ${NOTHING_LOST}`);
+    return finding('error', 'sink-throttled', text, THROTTLED_REMEDY);
   }
   if (kind === 'SinkError') {
     const text = `${plan.sink.label} has been failing for ${lasted}. ${message}`;
@@ -73,6 +75,15 @@ function silentTimer(facts: Facts): Finding[] {
     `The timer has not run for ${roughly((facts.nowMs - sinceMs) / 1000)}. Without it, skipped events stay unread ` +
     'and no alert gets a status.';
   return [finding('error', 'timer-silent', message, 'Check that the function tidemark_tick is enabled and starts.')];
+}
+
+/** A delivery that has to wait and has not failed. */
+function throttledOutput(facts: Facts): Finding[] {
+  const pending = facts.inspection?.shards.flatMap((shard) => shard.pending) ?? [];
+  if (!pending.some(({ throttledMs = -Infinity }) => facts.nowMs - throttledMs < silenceLimitMs(facts))) return [];
+  const rows = pending.reduce((sum, each) => sum + each.rows, 0);
+  const message = `${facts.plan.sink.label} is throttling, and has yet to take ${counted(rows, 'row')}.`;
+  return [finding('warning', 'sink-throttled', message, THROTTLED_REMEDY)];
 }
 
 function hangingOutput({ plan, inspection, nowMs }: Facts): Finding[] {

@@ -17,8 +17,8 @@ const keys = (first, length) => reading('12:00:30', String(first), length);
 class TallyRig extends Rig {
   last = {};
 
-  override async write({ changes }) {
-    this.last = {};
+  override async write({ changes, part }) {
+    if (!part?.from) this.last = {};
     for (const { row } of changes) this.last[row.n] = (this.last[row.n] ?? 0) + 1;
     return [];
   }

@@ -118,6 +118,26 @@ describe('why there is no output', () => {
     });
   });
 
+  test.each([10, 3000])('the sink throttles a delivery of %i rows that never fails', async (rows) => {
+    const rig = createRig(perMinute({ mode: 'update' }));
+    const seen = [];
+    rig.sink.write = async (_, listener) => {
+      for (let minute = 0; minute < 3; minute++) {
+        await listener.throttled();
+        rig.pass(60);
+        await rig.record();
+        seen.push(await rig.finding('sink-throttled'));
+      }
+      return [];
+    };
+    await rig.send(Array.from({ length: rows }, (_, index) => reading('12:00:10', `d${index}`)));
+    expect(seen).not.toContain(undefined);
+    expect(seen[0].message).toBe(
+      `cosmos(results) is throttling, and has yet to take ${rows.toLocaleString('en')} rows.`,
+    );
+    expect(await rig.finding('sink-throttled')).toBeUndefined();
+  });
+
   test.each([
     ['sink-failing', new Error('no route')],
     ['state-wiped', new StateWipedError('per-minute', 'cosmos(results)', 3)],

@@ -5,6 +5,7 @@ import { lazy, type Lazy } from '../../azure/lazy.js';
 import { CALL_LIMIT_MS, callService, statusOf } from '../../azure/service-call.js';
 import type { Environment, Resource } from '../../ports/environment.js';
 import { QueryError } from '../../ports/errors.js';
+import { bulkHttpClient } from './bulk-http.js';
 import type { Document } from './documents.js';
 
 export type ContainerResource = Extract<Resource, { kind: 'cosmosContainer' }>;
@@ -31,7 +32,7 @@ export class CosmosContainer {
   ) {
     this.title = `Cosmos DB container "${resource.database}/${resource.name}"`;
     this.opened = lazy(async () => {
-      const client = await openCosmos(environment, resource.connection);
+      const client = await openCosmos(environment, resource.connection, await bulkHttpClient());
       try {
         return { client, container: await this.open(client) };
       } catch (error) {
@@ -43,7 +44,8 @@ export class CosmosContainer {
 
   /** Not atomic. An operation that was not run may have no outcome. */
   bulk(operations: OperationInput[]): Promise<readonly (Outcome | undefined)[]> {
-    // The newer `executeBulkOperations` polls for its results once a second, which every row would wait for.
+    // Its successor, `executeBulkOperations`, sleeps for a second before it looks for results, with no option to change
+    // that (SDK 4.9.3 to 4.10.1). A read and then a write would take two seconds.
     return this.call(async (container, abortSignal) => {
       return (await container.items.bulk(operations, { continueOnError: true }, { abortSignal })) as Outcome[];
     });

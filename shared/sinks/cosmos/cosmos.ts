@@ -66,7 +66,7 @@ export function cosmos<Row = ResultRow>(container: string, options: CosmosOption
       const opened = new CosmosContainer(environment, resource);
       const writer = new CosmosWriter(opened, layout, label);
       return {
-        write: (batch) => writer.write(batch),
+        write: (batch, listener) => writer.write(batch, listener),
         read: (request) => readRows(opened, request),
         close: () => opened.close(),
       };

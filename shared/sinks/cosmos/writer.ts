@@ -6,20 +6,21 @@ import { setTimeout as sleep } from 'node:timers/promises';
 import { groupsOf } from '../../azure/groups.js';
 import { inParallel } from '../../engine/concurrency.js';
 import { messageOf } from '../../ports/errors.js';
-import type { BatchId, Change, OutputBatch, Refusal } from '../../ports/sink.js';
+import type { BatchId, Change, OutputBatch, Refusal, WriteListener } from '../../ports/sink.js';
 import { rowId } from '../ids.js';
 import { Recent } from '../recent.js';
 import { isSameBatch, supersedes } from '../version.js';
 import { type CosmosContainer, MAX_BULK_OPERATIONS, type Outcome } from './container.js';
 import { addressOf, checkFormat, sizeFault, stampOf, toDocument, toTombstone } from './documents.js';
 import type { Address, Document, Layout, Stamp } from './documents.js';
+import { Throttle } from './throttle.js';
 
 const REMEMBERED_DOCUMENTS = 50_000;
 /** Rounds in a row that finish no document, before the batch is left to a later delivery. */
 const MAX_IDLE_ROUNDS = 12;
 const MAX_WAIT_MS = 2000;
-/** Timeout, not run because of another operation, throttled, concurrent update, unavailable. */
-const TRANSIENT = new Set([408, 424, 429, 449, 503]);
+/** Timeout, not run because of another operation, concurrent update, unavailable. */
+const TRANSIENT = new Set([408, 424, 449, 503]);
 /** The substatus of a 413 for an operation that came after its reply had reached 4 MB. */
 const REPLY_FULL = 3402;
 
@@ -41,6 +42,7 @@ export class CosmosWriter {
   private readonly written = new Recent<{ readonly etag: string; readonly stamp: Stamp }>(REMEMBERED_DOCUMENTS);
   /** Whether most guesses held in the last batch. They do not after a cold start, or while instances take turns. */
   private guessesHold: boolean | undefined;
+  private readonly throttle = new Throttle(() => this.failure(429));
 
   constructor(
     private readonly container: CosmosContainer,
@@ -48,7 +50,7 @@ export class CosmosWriter {
     private readonly label: string,
   ) {}
 
-  async write(batch: OutputBatch): Promise<Refusal[]> {
+  async write(batch: OutputBatch, listener?: WriteListener): Promise<Refusal[]> {
     const refusals: Refusal[] = [];
     const refuse = ({ id }: Change, reason: string): void => {
       refusals.push({ id, reason: `${this.label} cannot store this row: ${reason}.` });
@@ -65,7 +67,7 @@ export class CosmosWriter {
           refuse(change, messageOf(error));
         }
       }
-      await this.send(writes, batch);
+      await this.send(writes, batch, listener);
       for (const { change, refusal, isSurprise } of writes) {
         if (refusal) refuse(change, refusal);
         if (isSurprise) surprises++;
@@ -91,15 +93,18 @@ export class CosmosWriter {
   }
 
   /** A crash at any point leaves some documents written. The next delivery finds their version and skips them. */
-  private async send(writes: readonly Write[], batch: OutputBatch): Promise<void> {
+  private async send(writes: readonly Write[], batch: OutputBatch, listener?: WriteListener): Promise<void> {
     for (let pending = writes, idleRounds = 0; pending.length > 0;) {
-      const outcomes = await this.container.bulk(pending.map(toOperation));
+      const outcomes = await this.throttle.send(() => this.container.bulk(pending.map(toOperation)));
+      const isThrottled = outcomes.some((outcome) => outcome?.statusCode === 429);
       let waitMs = 0;
       let status: number | undefined;
       pending.forEach((write, index) => {
         const outcome: Outcome = outcomes[index] ?? { statusCode: 424 };
         if (outcome.statusCode >= 400) status = outcome.statusCode;
-        if (TRANSIENT.has(outcome.statusCode)) {
+        if (outcome.statusCode === 429) {
+          // The throttle holds the next request back.
+        } else if (TRANSIENT.has(outcome.statusCode)) {
           waitMs = Math.max(waitMs, outcome.retryAfterMilliseconds || 2 ** idleRounds);
         } else if (outcome.statusCode === 413 && (write.next === 'read' || outcome.subStatusCode === REPLY_FULL)) {
           // No fault of this row, so it goes into the next request as it is.
@@ -110,7 +115,9 @@ export class CosmosWriter {
         }
       });
       const left = pending.filter((write) => write.next !== 'done');
-      idleRounds = left.length < pending.length ? 0 : idleRounds + 1;
+      if (left.length < pending.length) idleRounds = 0;
+      else if (!isThrottled) idleRounds++;
+      if (isThrottled) await listener?.throttled();
       if (idleRounds >= MAX_IDLE_ROUNDS) throw this.failure(status);
       if (waitMs > 0) await sleep(Math.min(waitMs, MAX_WAIT_MS));
       pending = left;
