@@ -9,6 +9,7 @@ import {
   type StoredRow,
   type StoreRow,
 } from '../ports/store.js';
+import { OrderedMap } from './ordered-map.js';
 
 const LEGAL_KEY = /^(?:(?![/\\#?])[ -~]){0,512}$/;
 
@@ -24,9 +25,9 @@ export class MemoryStore implements Store {
   }
 
   async page(space: string, { from, toExclusive, limit, keysOnly, continuation }: PageRequest): Promise<Page> {
-    const rows = [...(this.spaces.get(space)?.values() ?? [])]
-      .filter(({ key }) => key >= (continuation ?? from) && key < toExclusive)
-      .sort((a, b) => (a.key < b.key ? -1 : 1));
+    const stored = this.spaces.get(space);
+    const ordered = stored instanceof OrderedMap ? (stored as OrderedMap<StoredRow>) : OrderedMap.from(stored ?? []);
+    const rows = ordered.range(continuation ?? from, toExclusive, limit + 1);
     const page = rows.slice(0, limit).map((row) => (keysOnly ? { ...row, data: new Uint8Array() } : row));
     return { rows: page, continuation: rows[limit]?.key };
   }
@@ -49,7 +50,7 @@ export class MemoryStore implements Store {
 
   private write(space: string, { key, data }: StoreRow): string {
     const etag = `etag-${++this.writes}`;
-    const rows = this.spaces.get(space) ?? new Map<string, StoredRow>();
+    const rows = this.spaces.get(space) ?? new OrderedMap<StoredRow>();
     this.spaces.set(space, rows.set(key, { key, data, etag }));
     return etag;
   }
