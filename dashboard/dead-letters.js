@@ -29,7 +29,9 @@ const pager = new Pager(byId('letter-pages'), {
   load: (continuation) => get(['queries', current.query, 'dead-letters'], { limit: PAGE_LETTERS, continuation }),
   show({ deadLetters }) {
     hasFailed = false;
-    const note = element('p.note', `Each is kept for ${seconds(current.plan.keepDeadLettersSeconds)}.`);
+    const expired = current.progress?.deadLetters.expired;
+    const kept = `Each is kept for ${seconds(current.plan.keepDeadLettersSeconds)}.`;
+    const note = element('p.note', expired ? `${kept} So far, ${expired} expired unresolved.` : kept);
     const none = empty('No dead letters', 'Events that are invalid or late are kept here, with their bytes.');
     fill(byId('letters'), deadLetters.length > 0 ? [table(COLUMNS, deadLetters), note] : none);
   },

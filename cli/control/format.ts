@@ -47,8 +47,12 @@ function formatFigures(figures: Figures): string {
   const outcomes = (['accepted', 'filtered', 'late', 'rejected'] as const).map((name) =>
     counted(counts[name], name, name),
   );
+  const letters = (['unresolved', 'resolved', 'expired'] as const).map((name) =>
+    counted(figures.deadLetters[name] ?? 0, name, name),
+  );
   return [
     `Events      ${counted(counts.read, 'read', 'read')} = ${outcomes.join(' + ')}; ${counted(counts.lost, 'lost', 'lost')}`,
+    `Set aside   ${counted(figures.deadLetters.total, 'dead letter')} = ${letters.join(' + ')}`,
     `Watermark   ${watermark === null ? 'none' : `${watermark}, ${roughly(watermarkDelaySeconds ?? 0)} ago`}`,
     `State       ${counted(figures.stateEntries, 'entry', 'entries')}, ${counted(figures.stateBytes, 'byte')}`,
     `Output      ${counted(figures.emittedRows, 'row')}, ${figures.pendingRows} pending`,

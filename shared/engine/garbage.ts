@@ -3,12 +3,12 @@ import { StateWipedError } from '../ports/errors.js';
 import type { SinkWriter } from '../ports/sink.js';
 import { MIN_TIME } from '../query/time.js';
 import { inParallel } from './concurrency.js';
-import { expireLetters } from './dead-letters.js';
 import type { Generation } from './generation.js';
 import { type Head, Journal } from './journal.js';
 import {
   type ControlHead,
   cursorOf,
+  DEAD,
   DELTA,
   firstLogHead,
   type LogHead,
@@ -17,6 +17,7 @@ import {
   segmentKind,
   SNAPSHOT,
 } from './layout.js';
+import { expireLetters } from './letter-expiry.js';
 import { Outbox } from './outbox.js';
 import type { Runtime } from './runtime.js';
 import { ShardJournal } from './shard-journal.js';
@@ -28,7 +29,7 @@ export async function collectGarbage(generation: Generation): Promise<void> {
     const { number } = journal.latest.value.snapshot;
     await removeThrough(journal, DELTA, number);
     await removeThrough(journal, SNAPSHOT, number - 1);
-    await journal.collectChunks(journal.latest);
+    await journal.collectChunks(journal.latest, DEAD);
   });
   const partitions = [...new Set(shards.flatMap(({ head }) => Object.keys(head.cursors)))];
   await inParallel(partitions, async (partition) => {
@@ -36,7 +37,7 @@ export async function collectGarbage(generation: Generation): Promise<void> {
     for (const { head, journal } of shards) {
       await removeThrough(log.journal, segmentKind(journal.shard), cursorOf(head, partition).number);
     }
-    await log.journal.collectChunks(await log.head());
+    await log.journal.collectChunks(await log.head(), DEAD);
   });
   await expireLetters(generation, partitions);
 }

@@ -22,6 +22,8 @@ export interface NewRecord<Meta = unknown> {
   /** Small, and JSON. */
   readonly meta?: Meta;
   readonly body?: Uint8Array;
+  /** It stays for days, so its body is kept where neither listing nor `collectChunks` reads. See `removeLasting`. */
+  readonly lasts?: true;
 }
 
 export interface StoredRecord<Meta> {
@@ -29,6 +31,8 @@ export interface StoredRecord<Meta> {
   readonly meta: Meta;
   readonly own: boolean;
   readonly etag: string;
+  /** Names the write that made it. */
+  readonly token: string;
   /** Undefined when the record was deleted meanwhile: read the head again. */
   body(): Promise<Uint8Array | undefined>;
 }
@@ -38,6 +42,8 @@ interface RecordRow<Meta> {
   readonly meta: Meta;
   /** The body is in this many chunks, written for that commit, rather than in the row. */
   readonly chunks?: { readonly count: number; readonly commit: number };
+  /** The body lasts, and is in this many parts. */
+  readonly parts?: number;
 }
 
 interface HeadRow<Value> {
@@ -48,6 +54,8 @@ interface HeadRow<Value> {
 
 const HEAD = 'head';
 const CHUNK = 'chunk';
+const BODY = 'body';
+const NOTE = 'note';
 const CHUNK_BYTES = MAX_ROW_BYTES - 1024;
 /** Room in a commit for each row's key and meta. */
 const META_BYTES = 4096;
@@ -62,6 +70,8 @@ export function randomId(random: Random): string {
  *     head                                  the value and the number of the last commit
  *     KIND|NUMBER                           a record
  *     chunk|COMMIT|TOKEN|KIND|NUMBER|INDEX  part of a record's body that did not fit in its commit
+ *     body|KIND|NUMBER|TOKEN|INDEX          part of a lasting record's body
+ *     chunk|…|INDEX|note                    says that such a part was written before its commit, and may be an orphan
  *
  * A commit that loses or throws may still have happened. So a writer never repeats one: it reads again, where `own`
  * marks what it wrote, and works out what is left to do.
@@ -105,16 +115,20 @@ export class Journal<Value> {
       const key = recordKey(record.kind, record.number ?? number);
       if (body.length <= Math.min(BUDGETS.inlineBytes, room, MAX_ROW_BYTES - META_BYTES)) {
         room -= body.length;
-        rows.push({ key, data: seal({ token, meta }, body) });
+        if (record.lasts) rows.push({ key: partKey(key, token, 0), data: seal(null, body) });
+        rows.push({ key, data: record.lasts ? seal({ token, meta, parts: 1 }) : seal({ token, meta }, body) });
         continue;
       }
       // A crash from here on leaves chunks that no record names, and `collectChunks` deletes them.
       const chunks = { count: Math.ceil(body.length / CHUNK_BYTES), commit: number };
-      await inParallel([...chunkKeys(key, token, chunks).entries()], ([index, chunkKey]) => {
+      await inParallel([...chunkKeys(key, token, chunks).entries()], async ([index, chunkKey]) => {
         const data = seal(null, body.subarray(index * CHUNK_BYTES, (index + 1) * CHUNK_BYTES));
-        return this.store.put(this.space, { key: chunkKey, data });
+        if (!record.lasts) return this.store.put(this.space, { key: chunkKey, data });
+        // One write, so that no part is without its note. A conflict can only be this very write.
+        const note = { key: `${chunkKey}|${NOTE}`, etag: undefined, data: seal(null) };
+        await this.store.commit(this.space, note, [{ key: partKey(key, token, index), data }]);
       });
-      rows.push({ key, data: seal({ token, meta, chunks }) });
+      rows.push({ key, data: seal(record.lasts ? { token, meta, parts: chunks.count } : { token, meta, chunks }) });
     }
 
     const etag = await this.store.commit(this.space, guard, rows);
@@ -132,7 +146,10 @@ export class Journal<Value> {
     return row && this.toRecord(row);
   }
 
-  /** In order. It is no snapshot, so a caller that needs every number checks for gaps. */
+  /**
+   * In order. It is no snapshot, so a caller that needs every number checks for gaps. Pages grow from `pageRows`, which
+   * suits a caller that mostly stops early.
+   */
   async *records<Meta>(kind: string, after = 0, pageRows = BUDGETS.pageRows): AsyncGenerator<StoredRecord<Meta>> {
     for await (const row of this.rows(recordKey(kind, after + 1), `${kind}|~`, pageRows)) yield this.toRecord(row);
   }
@@ -157,27 +174,53 @@ export class Journal<Value> {
     return kinds.map((kind) => keys.filter((key) => key.startsWith(`${kind}|`)).map(numberIn));
   }
 
+  /** The lowest numbers of the records that exist, up to `last`. */
+  async firstNumbers(kind: string, count: number, last = Number.MAX_SAFE_INTEGER - 1): Promise<number[]> {
+    const numbers: number[] = [];
+    for await (const { key } of this.rows(recordKey(kind, 1), recordKey(kind, last + 1), count, true)) {
+      if (numbers.push(numberIn(key)) === count) break;
+    }
+    return numbers;
+  }
+
+  /** Removes the lasting records from `first` to `last`. Bodies go first, since only their records lead to them. */
+  async removeLasting(kind: string, first: number, last: number): Promise<void> {
+    const [from, to] = [recordKey(kind, first), recordKey(kind, last + 1)];
+    await this.deleteRows(await this.keys(`${BODY}|${from}`, `${BODY}|${to}`));
+    await this.deleteRows(await this.keys(from, to));
+  }
+
   async remove(kind: string, numbers: readonly number[]): Promise<void> {
     await this.deleteRows(numbers.map((number) => recordKey(kind, number)));
   }
 
   /**
-   * Deletes the chunks that no record names. Those meant for a commit after `head` stay, since their writer may be
-   * frozen rather than dead.
+   * Deletes the chunks and parts that no record names. Those meant for a commit after `head` stay, since their writer may be
+   * frozen rather than dead. Format 1 kept lasting records in chunks too. Those of `lastingKind` stay for as long as
+   * their record's key does, which saves reading each record every time.
    */
-  async collectChunks(head: Head<Value>): Promise<void> {
+  async collectChunks(head: Head<Value>, lastingKind?: string): Promise<void> {
+    let lasting: Set<number> | undefined;
     const tokens = new Map<string, string | undefined>();
     const orphans: string[] = [];
+    const notes: string[] = [];
     for (const key of await this.keys(`${CHUNK}|`, recordKey(CHUNK, head.number + 1))) {
-      const [, , token, kind, number] = key.split('|');
+      const [, , token, kind, number, index, note] = key.split('|');
       const owner = `${kind}|${number}`;
+      if (kind === lastingKind && !note) {
+        lasting ??= new Set(await this.numbers(kind));
+        if (!lasting.has(Number(number))) orphans.push(key);
+        continue;
+      }
       if (!tokens.has(owner)) {
         const row = await this.store.get(this.space, owner);
         tokens.set(owner, row && this.unseal<RecordRow<unknown>>(row).meta.token);
       }
-      if (tokens.get(owner) !== token) orphans.push(key);
+      if (note) notes.push(key);
+      if (tokens.get(owner) !== token) orphans.push(note ? partKey(owner, token, Number(index)) : key);
     }
     await this.deleteRows(orphans);
+    await this.deleteRows(notes);
   }
 
   /** Deletes all but the head, which stays to fence off frozen writers. */
@@ -212,6 +255,7 @@ export class Journal<Value> {
       const page = await this.store.page(this.space, { from, toExclusive, limit, keysOnly, continuation });
       yield* page.rows;
       continuation = page.continuation;
+      if (!keysOnly && page.rows.length > 0) limit = Math.max(limit, Math.min(2 * limit, BUDGETS.pageRows));
     } while (continuation !== undefined);
   }
 
@@ -222,13 +266,17 @@ export class Journal<Value> {
 
   private toRecord<Meta>(row: StoredRow): StoredRecord<Meta> {
     const { meta: stored, body } = this.unseal<RecordRow<Meta>>(row);
-    const { token, meta, chunks } = stored;
+    const { token, meta, chunks, parts } = stored;
+    const keys = chunks
+      ? chunkKeys(row.key, token, chunks)
+      : Array.from({ length: parts ?? 0 }, (_, index) => partKey(row.key, token, index));
     return {
       number: numberIn(row.key),
       etag: row.etag,
       meta,
       own: token.startsWith(this.writer),
-      body: () => (chunks ? this.readChunks(chunkKeys(row.key, token, chunks)) : Promise.resolve(body)),
+      token,
+      body: () => (keys.length > 0 ? this.readChunks(keys) : Promise.resolve(body)),
     };
   }
 
@@ -248,6 +296,10 @@ function recordKey(kind: string, number: number): string {
 
 function numberIn(key: string): number {
   return Number(key.slice(key.indexOf('|') + 1));
+}
+
+function partKey(key: string, token: string, index: number): string {
+  return `${BODY}|${key}|${token}|${index}`;
 }
 
 function chunkKeys(key: string, token: string, chunks: { count: number; commit: number }): string[] {

@@ -81,6 +81,8 @@ export interface LogHead {
   readonly recovered: number;
   /** All dead letters that were processed again from here. With those still open, that is all there ever were. */
   readonly resolved: number;
+  /** Absent until a letter is resolved or expires. */
+  readonly letters?: LetterLedger;
   /** Of about the last thousand events, how many there were and how many became dead letters. */
   readonly recent: { readonly read: number; readonly setAside: number };
   readonly lastLetter: string | null;
@@ -88,6 +90,16 @@ export interface LogHead {
   readonly batches: number;
   readonly busyMs: number;
   readonly retired?: true;
+}
+
+/** What a log knows of the expiry of its partition's dead letters. */
+export interface LetterLedger {
+  /** The letters that expired unresolved. */
+  readonly expired: number;
+  /** By home, the number of the last record that has expired. Each home whose letters have marks here is listed. */
+  readonly expiredThrough: Readonly<Record<string, number>>;
+  /** On the first partition: `expired` takes in the letters that format 1 deleted without counting. */
+  readonly isComplete?: true;
 }
 
 /** How far a shard has applied a partition's log. It is also the meta of each segment. */

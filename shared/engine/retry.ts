@@ -1,13 +1,13 @@
-import type { Block } from '../codec/blocks.js';
-import { blame, type Letter } from '../operators/dead-letter.js';
-import type { Intake } from '../operators/intake.js';
+import type { Letter } from '../operators/dead-letter.js';
+import { Refeed } from '../operators/refeed.js';
 import { addCounts, noCounts } from '../ports/progress.js';
-import type { Reader } from '../ports/reader.js';
-import { type Address, addressOf, readLetters, readMarks } from './dead-letters.js';
 import type { Generation } from './generation.js';
 import { groupBy } from './group-by.js';
-import type { LogHead } from './layout.js';
-import { encodeList } from './letters.js';
+import { DEAD, type LogHead } from './layout.js';
+import { ledgerOf } from './letter-expiry.js';
+import { type Address, addressOf, knownPartitions } from './letter-homes.js';
+import { readMarks } from './letter-marks.js';
+import { forgetLetters, type LetterRecord, readAllMarks, readLetters } from './letter-records.js';
 import type { Draft } from './partition-log.js';
 
 export interface RetryResult {
@@ -19,6 +19,7 @@ export interface RetryResult {
 }
 
 type Wanted = Address & { readonly id: string };
+type Results = Map<string, RetryResult>;
 
 /** Runs dead letters through their partitions' Log again, as the query now stands. */
 export async function retryDeadLetters(generation: Generation, ids: readonly string[]): Promise<RetryResult[]> {
@@ -28,23 +29,51 @@ export async function retryDeadLetters(generation: Generation, ids: readonly str
     return address ? [{ ...address, id }] : [];
   });
 
-  for (const inRecord of groupBy(addressed, ({ home, number }) => `${home.name}-${number}`).values()) {
-    const { letters = [] } = (await readLetters(inRecord[0].home, inRecord[0].number)) ?? {};
-    const known = inRecord.filter(({ index }) => index < letters.length);
-    const partitionOf = ({ index }: Wanted): string | undefined =>
-      letters[index].canRetry ? letters[index].origin?.partition : undefined;
-    for (const [partition, wanted] of groupBy(known, partitionOf)) {
-      if (partition !== undefined) {
-        const log = generation.log(partition);
-        await log.refresh();
-        await log.update(({ value }) => draftRetry(generation, partition, value, wanted, results));
-        continue;
-      }
-      const message = 'It is a result row, or part of its event has counted. Replay the query to compute it again.';
-      for (const { id } of wanted) results.set(id, { id, outcome: 'dead', message });
-    }
+  for (const wanted of groupBy(addressed, ({ home, number }) => `${home.name}-${number}`).values()) {
+    const record = await readLetters(generation, wanted[0].home, wanted[0].number);
+    await (record ? retryRecord(generation, record, wanted, results) : answerFromMarks(generation, wanted, results));
   }
   return [...results.values()];
+}
+
+async function retryRecord(
+  generation: Generation,
+  record: LetterRecord,
+  inRecord: readonly Wanted[],
+  results: Results,
+): Promise<void> {
+  const { letters, counts } = record;
+  const known = inRecord.filter(({ index }) => letters[index]);
+  const partitionOf = ({ index }: Wanted): string | undefined =>
+    letters[index]!.canRetry ? letters[index]!.origin?.partition : undefined;
+  for (const [partition, wanted] of groupBy(known, partitionOf)) {
+    if (partition !== undefined) {
+      const log = generation.log(partition);
+      await log.refresh();
+      await log.update(({ value }) => draftRetry(generation, partition, value, record, wanted, results));
+      continue;
+    }
+    const message = 'It is a result row, or part of its event has counted. Replay the query to compute it again.';
+    for (const { id } of wanted) results.set(id, { id, outcome: 'dead', message });
+  }
+
+  // A record that is all resolved would only slow the list. A crash before this leaves it to a later retry or to expiry.
+  const { home, number } = inRecord[0];
+  const marks = await readAllMarks(generation, home, number, Object.keys(counts));
+  const isResolved = Object.entries(counts).every(([partition, count]) => marks.get(partition)?.count === count);
+  if (!isResolved || [...marks.values()].some(({ standAlone }) => !standAlone)) return;
+  await home.journal.removeLasting(DEAD, number, number);
+  forgetLetters(generation);
+}
+
+/** The marks of a resolved record stay for as long as it would have. */
+async function answerFromMarks(generation: Generation, wanted: readonly Wanted[], results: Results): Promise<void> {
+  const { home, number } = wanted[0];
+  const partitions = home.partition === undefined ? await knownPartitions(generation) : [home.partition];
+  const marks = [...(await readAllMarks(generation, home, number, partitions)).values()];
+  for (const { id, index } of wanted) {
+    if (marks.some((each) => each.has(index))) results.set(id, { id, outcome: 'resolved' });
+  }
 }
 
 /** The rows and the marks are one commit, on a head that was read before the marks were, so a letter counts once. */
@@ -52,67 +81,46 @@ async function draftRetry(
   generation: Generation,
   partition: string,
   head: LogHead,
+  record: LetterRecord,
   wanted: readonly Wanted[],
-  results: Map<string, RetryResult>,
+  results: Results,
 ): Promise<Draft | undefined> {
-  const { plan } = generation.runtime;
   const { home, number } = wanted[0];
-  const marks = new Set(await readMarks(generation, partition, home, number));
-  // Read after the marks, which expire after their letters.
-  const stored = await readLetters(home, number);
-  const markedBefore = marks.size;
+  const ledger = ledgerOf(head);
+  const through = ledger.expiredThrough[home.name] ?? 0;
+  const marks = await readMarks(generation, partition, home, number);
+  // Asked after the marks, which are deleted after their letters.
+  const isKept = number > through && (await home.journal.numbers(DEAD, number, number)).length > 0;
 
-  let value = head;
-  const segments = Array.from({ length: plan.shards }, (): Block[] => []);
-  const letters: Letter[] = [];
+  const intake = await generation.log(partition).intake(head);
+  const refeed = new Refeed(intake, generation.runtime.plan.source.reader);
+  const resolved: Letter[] = [];
   for (const { id, index } of wanted) {
-    results.set(id, { id, outcome: stored ? 'resolved' : 'unknown' });
-    if (!stored || marks.has(index)) continue;
-    const letter = stored.letters[index];
-    const intake = await generation.log(partition).intake(head);
-    const message = feedLetter(intake, letter, plan.source.reader);
+    results.set(id, { id, outcome: isKept || marks.has(index) ? 'resolved' : 'unknown' });
+    if (!isKept || marks.has(index)) continue;
+    const letter = record.letters[index]!;
+    const message = refeed.add(letter);
     if (message !== undefined) {
       results.set(id, { id, outcome: 'dead', message });
       continue;
     }
-
     marks.add(index);
-    intake.segments().forEach((blocks, shard) => segments[shard].push(...blocks));
-    for (const each of intake.letters) letters.push(each);
-    // Log had accepted what Apply set aside.
-    const counted = home.name.startsWith('s') ? 'accepted' : letter.reason === 'late' ? 'late' : 'rejected';
-    value = {
-      ...value,
-      counts: addCounts(addCounts(value.counts, intake.counts), { ...noCounts(), read: -1, [counted]: -1 }),
-      recovered: value.recovered + (counted === 'accepted' ? 1 : 0),
-      resolved: value.resolved + 1,
-      latestMs: Math.max(value.latestMs, intake.latestMs),
-      vouchedMs: Math.max(value.vouchedMs, intake.vouchedMs),
-      activeMs: Math.max(value.activeMs, intake.activeMs),
-    };
+    resolved.push(letter);
   }
-  if (marks.size === markedBefore) return undefined;
-  return { value, segments, letters, records: [{ kind: home.markKind, number, body: encodeList([...marks]) }] };
-}
+  if (resolved.length === 0) return undefined;
 
-/** Gives the reason if the letter stays dead. */
-function feedLetter(intake: Intake, letter: Letter, reader: Reader<unknown>): string | undefined {
-  const { event, element } = letter.origin!;
-  if (event.excerpt) {
-    const { file, line } = event.excerpt;
-    let elements;
-    try {
-      elements = reader.split(event.body);
-    } catch (error) {
-      return blame(error);
-    }
-    const lines = line === undefined ? undefined : [line];
-    const part = { file, firstElement: element ?? 0, elements, lines, endsFile: true, holdsWatermark: false };
-    intake.add({ ...event, part });
-  } else {
-    intake.add(event, element, element === undefined ? undefined : element + 1);
-  }
-  const { read } = intake.counts;
-  if (read === 0 && element !== undefined) return 'The body no longer decodes to this element.';
-  return read === 1 && intake.letters[0]?.canRetry ? intake.letters[0].message : undefined;
+  const undone = { ...noCounts(), read: -resolved.length };
+  for (const { reason } of resolved) undone[home.wasAccepted ? 'accepted' : reason === 'late' ? 'late' : 'rejected']--;
+  const value = {
+    ...head,
+    counts: addCounts(addCounts(head.counts, intake.counts), undone),
+    recovered: head.recovered - undone.accepted,
+    resolved: head.resolved + resolved.length,
+    latestMs: Math.max(head.latestMs, intake.latestMs),
+    vouchedMs: Math.max(head.vouchedMs, intake.vouchedMs),
+    activeMs: Math.max(head.activeMs, intake.activeMs),
+    letters: { ...ledger, expiredThrough: { ...ledger.expiredThrough, [home.name]: through } },
+  };
+  const records = [marks.toRecord(home, number, record.atMs)];
+  return { value, segments: intake.segments(), letters: intake.letters, records };
 }

@@ -42,9 +42,8 @@ export class Intake {
     this.runsUserCode = plan.steps.some((step) => 'run' in step);
   }
 
-  /** Takes the event's elements from `from` up to `end`. */
-  add(event: KeptEvent, from = 0, end = Infinity): void {
-    let elements = event.part?.elements;
+  /** Takes the event's elements from `from` up to `end`. A caller that has split the body already gives them. */
+  add(event: KeptEvent, from = 0, end = Infinity, elements = event.part?.elements): void {
     try {
       elements ??= this.setting.plan.source.reader.split(event.body);
     } catch (error) {

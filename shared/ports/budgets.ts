@@ -41,6 +41,11 @@ export const BUDGETS = {
   /** A sink that takes longer than this for a part gets smaller ones. */
   partMs: 5000,
 
+  /** A record of more dead letters than this stays decoded between the calls that list or retry it. */
+  longRecordLetters: 1000,
+  /** The records of dead letters, and of marks, that a tick expires in one journal. */
+  expiredRecords: 10_000,
+
   /** A record's body that is larger than this is written as chunks. Table storage's limits cap it too. */
   inlineBytes: Infinity,
   /** The rows, and the bare keys, that one call lists. */

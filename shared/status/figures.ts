@@ -11,7 +11,8 @@ export function figuresOf(facts: Facts, inspection: Inspection): Figures {
   const shards = inspection.shards.map(({ head }) => head);
   const counts = logs.map((head) => head.counts).reduce(addCounts, noCounts());
   const resolved = sum(logs, (head) => head.resolved);
-  const unresolved =
+  const expired = sum(logs, (head) => head.letters?.expired ?? 0);
+  const neverResolved =
     counts.late + counts.rejected + sum(shards, (head) => head.setAside) - sum(logs, (head) => head.recovered);
   const watermarkMs = Math.min(...shards.map((head) => head.watermarkMs));
   const waiting = shards.filter((head) => head.dueMs < MAX_TIME && facts.plan.watermark);
@@ -25,7 +26,7 @@ export function figuresOf(facts: Facts, inspection: Inspection): Figures {
     startedTime: new Date(inspection.control.beganMs).toISOString(),
     counts,
     duplicates: sum(shards, (head) => head.duplicates),
-    deadLetters: { total: unresolved + resolved, resolved, unresolved },
+    deadLetters: { total: neverResolved + resolved, resolved, expired, unresolved: neverResolved - expired },
     lagEvents: lagIsKnown ? sum(partitions, ({ lagEvents }) => lagEvents!) : null,
     lagSeconds: ages.length > 0 ? Math.max(...ages) : null,
     watermark: formatTime(watermarkMs),

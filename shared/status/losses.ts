@@ -11,6 +11,7 @@ export function losses(facts: Facts, inspection: Inspection, figures: Figures): 
   return [
     ...retention(facts, figures),
     ...deadLetters(facts, inspection, figures),
+    ...expiredLetters(facts, figures),
     ...leftOut(facts, inspection, figures),
   ];
 }
@@ -50,6 +51,13 @@ function deadLetters({ plan }: Facts, { logs }: Inspection, { deadLetters: { unr
     `Nearly every recent event of ${partitionList(rejecting.map(({ partition }) => partition))} became a dead ` +
     `letter. The last one: ${rejecting[0].head!.lastLetter}`;
   return [finding('warning', 'rejecting-all', message, remedy)];
+}
+
+function expiredLetters({ plan }: Facts, { deadLetters: { expired } }: Figures): Finding[] {
+  if (expired === 0) return [];
+  const message = `${counted(expired, 'dead letter')} expired unresolved.`;
+  const remedy = `Retry dead letters within ${formatDuration(plan.keepDeadLettersMs)}, or raise keepDeadLetters.`;
+  return [finding('info', 'dead-letters-expired', message, remedy)];
 }
 
 function leftOut({ plan, nowMs }: Facts, { control }: Inspection, { counts, emittedRows }: Figures): Finding[] {

@@ -30,6 +30,7 @@ const METRICS: readonly (readonly [name: string, help: string, points: Points])[
   ],
   ['dead_letters_total', 'Dead letters set aside.', ofQuery((each) => each.deadLetters.total)],
   ['dead_letters_resolved_total', 'Dead letters processed again.', ofQuery((each) => each.deadLetters.resolved)],
+  ['dead_letters_expired_total', 'Dead letters that expired unresolved.', ofQuery((each) => each.deadLetters.expired)],
   ['lag_events', 'Unread events.', ofPartitions((each) => each.lagEvents)],
   ['lag_seconds', 'Age of the oldest unread event.', ofPartitions((each) => each.lagSeconds)],
   [

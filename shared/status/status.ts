@@ -44,7 +44,12 @@ export interface Figures {
   readonly counts: Counts;
   /** Accepted events that `dropDuplicates` then dropped. */
   readonly duplicates: number;
-  readonly deadLetters: { readonly total: number; readonly resolved: number; readonly unresolved: number };
+  readonly deadLetters: {
+    readonly total: number;
+    readonly resolved: number;
+    readonly expired: number;
+    readonly unresolved: number;
+  };
   readonly lagEvents: number | null;
   readonly lagSeconds: number | null;
   readonly watermark: string | null;

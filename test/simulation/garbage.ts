@@ -13,6 +13,8 @@ export function checkGarbage({ store, scenario }: World, { control, shards }: In
     const isNeeded = (key: string): boolean => {
       const [kind, number, token, ...owner] = key.split('|');
       if (kind === 'head' || Number(generation) !== control.generation) return kind === 'head';
+      if (kind === 'body')
+        return metaOf(`${number}|${token}`).token === owner[0] || +token > (metaOf('head').number ?? 0);
       if (kind === 'chunk')
         return +number > (metaOf('head').number ?? 0) || metaOf(`${owner[0]}|${owner[1]}`).token === token;
       if (kind === 'snapshot') return +number === shards[shard].head.snapshot.number;

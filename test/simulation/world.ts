@@ -19,7 +19,7 @@ class WatchedStore extends MemoryStore {
 
   override async commit(space: string, guard: GuardRow, rows: readonly StoreRow[]): Promise<string | undefined> {
     const etag = await super.commit(space, guard, rows);
-    if (etag) this.history.push({ space, data: guard.data });
+    if (etag && guard.key === 'head') this.history.push({ space, data: guard.data });
     return etag;
   }
 

@@ -46,7 +46,7 @@ test('neither a retry nor a reset hides a new dead letter', async () => {
   rig.pass(30);
   const report = await rig.tick();
   expect(report.newDeadLetters).toBe(1);
-  expect(report.status.progress.deadLetters).toEqual({ total: 2, resolved: 1, unresolved: 1 });
+  expect(report.status.progress.deadLetters).toEqual({ total: 2, resolved: 1, expired: 0, unresolved: 1 });
   await rig.engine().reset('earliest');
   rig.pass(30);
   expect((await rig.tick()).newDeadLetters).toBe(1);

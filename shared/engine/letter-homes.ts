@@ -1,0 +1,59 @@
+import { inParallel } from './concurrency.js';
+import type { Generation } from './generation.js';
+import type { Journal } from './journal.js';
+
+/** A journal that holds dead letters: a partition's log for those of Log, or a shard's for those of Apply. */
+export interface Home {
+  /** `p` and the partition, or `s` and the shard. */
+  readonly name: string;
+  readonly journal: Journal<unknown>;
+  /** The partition that all its letters came from, if there is only one. */
+  readonly partition?: string;
+  /** Log had counted its letters' events as accepted. */
+  readonly wasAccepted: boolean;
+  /**
+   * A letter is processed again by its partition's Log, so that is where the mark on it is committed: in a record of
+   * this kind, with the number of the letter's record.
+   */
+  readonly markKind: string;
+}
+
+/** The record that holds a letter, and its index there. */
+export interface Address {
+  readonly home: Home;
+  readonly number: number;
+  readonly index: number;
+}
+
+export function homeOf(generation: Generation, name: string): Home | undefined {
+  if (name.startsWith('p')) {
+    const partition = name.slice(1);
+    return { name, journal: generation.log(partition).journal, partition, wasAccepted: false, markKind: 'retried' };
+  }
+  const journal = generation.shards.find((shard) => `s${shard.journal.shard}` === name)?.journal;
+  return journal && { name, journal, wasAccepted: true, markKind: `retried-${journal.shard}` };
+}
+
+export function homesOf(generation: Generation, partitions: readonly string[]): Home[] {
+  const names = [
+    ...partitions.map((partition) => `p${partition}`),
+    ...generation.shards.map((_, shard) => `s${shard}`),
+  ];
+  return names.map((name) => homeOf(generation, name)!);
+}
+
+/** The partitions that the shards have cursors for. It reads their heads. */
+export async function knownPartitions({ shards }: Generation): Promise<string[]> {
+  const heads = await inParallel(shards, ({ journal }) => journal.refresh());
+  return [...new Set(heads.flatMap(({ value }) => Object.keys(value.cursors)))];
+}
+
+export function idOf(generation: Generation, { home, number, index }: Address): string {
+  return `${generation.id.generation}-${home.name}-${number}-${index}`;
+}
+
+export function addressOf(generation: Generation, id: string): Address | undefined {
+  const match = /^(\d+)-([a-z]\w{1,32})-(\d{1,15})-(\d{1,9})$/.exec(id);
+  const home = match && Number(match[1]) === generation.id.generation ? homeOf(generation, match[2]) : undefined;
+  return home ? { home, number: Number(match![3]), index: Number(match![4]) } : undefined;
+}
