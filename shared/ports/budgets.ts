@@ -51,4 +51,7 @@ export const BUDGETS = {
   /** The rows, and the bare keys, that one call lists. */
   pageRows: 200,
   pageKeys: 1000,
+
+  /** The rows that the SQL sink searches for misfits, and then commits, at a time. */
+  sqlSearchRows: 200,
 };

@@ -177,10 +177,45 @@ test("statements keep to SQL Server's syntax and limits", async () => {
   await open({ connect: () => new Kysely({ dialect, log: ({ query }) => void queries.push(query) }) }).write(
     batch(1, changes),
   );
-  expect(queries.filter(({ sql }) => sql.startsWith(`insert into "s${schemas}"."temps"`))).toHaveLength(7);
+  expect(queries.filter(({ sql }) => sql.includes(`; insert into "s${schemas}"."temps"`))).toHaveLength(7);
   expect(Math.max(...queries.map(({ parameters }) => parameters.length))).toBeLessThan(2100);
   for (const number of [1, 2]) await open().write(batch(number, [count('d1', number)], { generation: number }));
   expect(statements.join('\n')).not.toMatch(/\b(limit|on conflict|returning|if not exists|for update|true|false)\b/i);
+});
+
+test('on SQL Server every key is compared in its own type, and every statement bounds its lock wait', async () => {
+  const queries = [];
+  async function executeQuery(query) {
+    queries.push(query);
+    if (/select \* from .*tidemark_queries/.test(query.sql)) {
+      return { rows: [{ format: 1, state_id: 'aaaaaaaa', generation: 1 }] };
+    }
+    if (query.parameters.includes('many')) throw Object.assign(new Error('Conversion failed.'), { number: 245 });
+    return { rows: [] };
+  }
+  const dialect = {
+    createAdapter: () => new MssqlAdapter(),
+    createDriver: () => Object.assign(new DummyDriver(), { acquireConnection: async () => ({ executeQuery }) }),
+    createIntrospector: () => undefined,
+    createQueryCompiler: () => new MssqlQueryCompiler(),
+  };
+  const writer = open({ connect: () => new Kysely({ dialect }) });
+  // This server keeps nothing, so the write ends by meeting the misfit again.
+  const write = writer.write(batch(1, [count('d1', 1), count('d2', 'many')], { generation: 2 }));
+  await expect(write).rejects.toThrow('Conversion failed.');
+
+  const comparisons = queries.flatMap(({ sql, parameters }) =>
+    [...(sql.split(' where ')[1] ?? '').matchAll(/"(\w+)" (?:= |in \()(cast\()?@(\d+)(?: as (\w+\(\d+\)))?/g)]
+      .filter((match) => typeof parameters[match[3] - 1] === 'string')
+      .map((match) => `${match[1]} ${match[4]}`),
+  );
+  expect(new Set(comparisons)).toEqual(
+    new Set(['table_name varchar(128)', 'query varchar(40)', 'state_id varchar(8)', 'tidemark_id varchar(80)']),
+  );
+  const kinds = queries.map(({ sql }) => /^set lock_timeout 12000; (\w+(?: transaction)?)/.exec(sql)?.[1]);
+  expect(new Set(kinds)).toEqual(
+    new Set(['select', 'update', 'insert', 'delete', 'save transaction', 'rollback transaction']),
+  );
 });
 
 test.each([

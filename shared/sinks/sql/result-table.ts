@@ -2,7 +2,8 @@ import { type RawBuilder, sql } from 'kysely';
 import { groupsOf } from '../../azure/groups.js';
 import { groupBy } from '../../engine/group-by.js';
 import type { BatchId, Change } from '../../ports/sink.js';
-import { beside, type Database, ID_TYPE, MAX_REFUSAL_LENGTH, type Target, TOMBSTONES } from './tables.js';
+import { beside, matching, type Target, TOMBSTONES } from './tables.js';
+import type { Row, Transaction } from './transaction.js';
 
 /** SQL Server takes 2,100 parameters and 1,000 rows in a statement. */
 const MAX_PARAMETERS = 2000;
@@ -28,7 +29,7 @@ export class ResultTable {
   private readonly tombstones: string;
 
   constructor(
-    private readonly transaction: Database,
+    private readonly transaction: Transaction,
     private readonly target: Target,
   ) {
     this.tombstones = beside(target, TOMBSTONES);
@@ -36,18 +37,9 @@ export class ResultTable {
 
   async versions(entries: readonly Entry[]): Promise<Map<string, StoredVersion>> {
     const versions = new Map<string, StoredVersion>();
-    for (const ids of idsOf(entries)) {
-      const rows = await this.transaction
-        .selectFrom(this.target.table)
-        .select(VERSION_COLUMNS)
-        .where('tidemark_id', 'in', ids)
-        .execute();
-      const tombstones = await this.transaction
-        .selectFrom(this.tombstones)
-        .select([...VERSION_COLUMNS, 'refusal'])
-        .where('table_name', '=', this.target.table)
-        .where('tidemark_id', 'in', ids)
-        .execute();
+    for (const { inResults, inTombstones } of this.lookUps(entries)) {
+      const rows = await this.select(VERSION_COLUMNS, inResults);
+      const tombstones = await this.select([...VERSION_COLUMNS, 'refusal'], inTombstones);
       for (const row of [...rows, ...tombstones]) {
         // Drivers give a bigint as text.
         const version = { generation: Number(row.tidemark_generation), number: Number(row.tidemark_batch) };
@@ -58,13 +50,9 @@ export class ResultTable {
   }
 
   async delete(entries: readonly Entry[]): Promise<void> {
-    for (const ids of idsOf(entries)) {
-      await this.transaction.deleteFrom(this.target.table).where('tidemark_id', 'in', ids).execute();
-      await this.transaction
-        .deleteFrom(this.tombstones)
-        .where('table_name', '=', this.target.table)
-        .where('tidemark_id', 'in', ids)
-        .execute();
+    for (const { inResults, inTombstones } of this.lookUps(entries)) {
+      await this.transaction.run(sql`delete ${inResults}`);
+      await this.transaction.run(sql`delete ${inTombstones}`);
     }
   }
 
@@ -83,19 +71,31 @@ export class ResultTable {
     await this.insertInto(this.tombstones, [...VERSION_COLUMNS, 'table_name', 'refusal'], tombstones);
   }
 
+  /** The clauses that find the entries in each table, for as many at a time as a statement takes. */
+  private lookUps(entries: readonly Entry[]): Record<'inResults' | 'inTombstones', RawBuilder<unknown>>[] {
+    const { table } = this.target;
+    return groupsOf(entries, MAX_ROWS).map((some) => {
+      const ids = { tidemark_id: some.map(({ rowId }) => rowId) };
+      return {
+        inResults: sql`from ${sql.table(table)} where ${matching(ids)}`,
+        inTombstones: sql`from ${sql.table(this.tombstones)} where ${matching({ table_name: table, ...ids })}`,
+      };
+    });
+  }
+
+  private async select(columns: readonly string[], clauses: RawBuilder<unknown>): Promise<Row[]> {
+    const names = sql.join(columns.map((column) => sql.id(column)));
+    return (await this.transaction.run(sql`select ${names} ${clauses}`)).rows;
+  }
+
   private async insertInto(table: string, columns: readonly string[], rows: readonly unknown[][]): Promise<void> {
     const names = sql.join(columns.map((column) => sql.id(column)));
     const size = Math.min(MAX_ROWS, Math.floor(MAX_PARAMETERS / columns.length));
     for (const some of byTypes(rows).flatMap((alike) => groupsOf(alike, size))) {
       const values = sql.join(some.map((row) => sql`(${sql.join(row)})`));
-      await sql`insert into ${sql.table(table)} (${names}) values ${values}`.execute(this.transaction);
+      await this.transaction.run(sql`insert into ${sql.table(table)} (${names}) values ${values}`);
     }
   }
-}
-
-/** A database's message can quote the very characters that it could not store. */
-export function toStorable(refusal: string): string {
-  return refusal.replace(/[^ -~]/g, '?').slice(0, MAX_REFUSAL_LENGTH);
 }
 
 function toValue(value: unknown): unknown {
@@ -108,12 +108,4 @@ function toValue(value: unknown): unknown {
 function byTypes(rows: readonly unknown[][]): unknown[][][] {
   const typesOf = (row: unknown[]): string => row.map((value) => (typeof value === 'string' ? 't' : '-')).join('');
   return [...groupBy(rows, typesOf).values()];
-}
-
-/** Text reaches SQL Server as nvarchar, and to compare that with a varchar key it scans the whole table. */
-function idsOf(entries: readonly Entry[]): RawBuilder<string>[][] {
-  return groupsOf(
-    entries.map((entry) => sql<string>`cast(${entry.rowId} as ${sql.raw(ID_TYPE)})`),
-    MAX_ROWS,
-  );
 }

@@ -1,10 +1,9 @@
 import type { Kysely } from 'kysely';
-import { lazy } from '../../azure/lazy.js';
-import { CALL_LIMIT_MS, callService } from '../../azure/service-call.js';
 import { QueryError } from '../../ports/errors.js';
 import type { OutputBatch, ResultRow, Sink } from '../../ports/sink.js';
 import { checkOptions } from '../../query/checks.js';
-import { createTables, type Database, OWN_PREFIX } from './tables.js';
+import { Server } from './server.js';
+import { type Database, OWN_PREFIX } from './tables.js';
 import { SqlWriter } from './writer.js';
 
 export interface SqlTableOptions<Row = ResultRow, Schema = unknown> {
@@ -18,9 +17,8 @@ export interface SqlTableOptions<Row = ResultRow, Schema = unknown> {
 
 /** PostgreSQL cuts a name after 63 bytes. */
 const TABLE_NAME = /^(?:[a-z_]\w{0,62}\.)?[a-z_]\w{0,62}$/i;
-const LIMIT_MS_PER_ROW = 5;
 
-/** Keeps the result in a table of Azure SQL or PostgreSQL. Each batch and its id are one transaction. */
+/** Keeps the result in a table of Azure SQL or PostgreSQL. Rows and their versions are committed together. */
 export function sqlTable<Row = ResultRow, Schema = unknown>(
   table: string,
   options: SqlTableOptions<NoInfer<Row>, Schema>,
@@ -49,23 +47,14 @@ export function sqlTable<Row = ResultRow, Schema = unknown>(
     takesParts: true,
     resources: (options.settings ?? []).map((name) => ({ kind: 'setting', name })),
     open() {
-      const database = lazy(async () => (await options.connect()) as unknown as Database);
-      const writer = lazy(async () => {
-        await createTables(await database.get(), target);
-        return new SqlWriter(await database.get(), target);
-      });
+      const connect = async (): Promise<Database> => (await options.connect()) as unknown as Database;
+      let writer: SqlWriter | undefined;
       return {
-        write(batch) {
-          const limitMs = CALL_LIMIT_MS + LIMIT_MS_PER_ROW * batch.changes.length;
-          return callService(
-            label,
-            async (signal) => (await writer.get()).write(batch as OutputBatch, signal),
-            limitMs,
-          );
-        },
+        write: (batch) => (writer ??= new SqlWriter(new Server(label, connect), target)).write(batch as OutputBatch),
         async close() {
-          await writer.take();
-          await (await database.take())?.destroy();
+          const closing = writer;
+          writer = undefined;
+          await closing?.close();
         },
       };
     },
