@@ -4,15 +4,26 @@ import { Output } from '../operators/output.js';
 import type { State } from '../operators/state/state.js';
 import type { JoinTables } from '../operators/steps.js';
 import { BUDGETS } from '../ports/budgets.js';
-import { QueryError } from '../ports/errors.js';
-import type { Plan } from '../query/plan.js';
-import { MAX_TIME } from '../query/time.js';
+import { MAX_TIME, MIN_TIME } from '../query/time.js';
+import { StateLimitError } from './errors.js';
 import type { NewRecord } from './journal.js';
-import { cursorsWith, DELTA, RECORD_WEIGHT_BYTES, type ShardHead, SNAPSHOT } from './layout.js';
+import {
+  type ControlHead,
+  type Cursor,
+  cursorsWith,
+  DELTA,
+  isEndingReplay,
+  promisedMs,
+  RECORD_WEIGHT_BYTES,
+  type ShardHead,
+  SNAPSHOT,
+} from './layout.js';
 import { letterRecords } from './letters.js';
 import { outboxRecord, type Parcel } from './outbox.js';
 import type { Segment } from './partition-log.js';
+import { ledgerRecords } from './replay/ledger.js';
 import type { Loaded } from './replica.js';
+import type { Runtime } from './runtime.js';
 import type { DeltaMeta } from './shard-journal.js';
 
 export interface BatchInput {
@@ -20,7 +31,7 @@ export interface BatchInput {
   /** All that the source has now, so that one that was just added holds the watermark. */
   readonly partitions: readonly string[];
   readonly tables: JoinTables;
-  readonly emitsFromMs: number;
+  readonly control: ControlHead;
   readonly nowMs: number;
 }
 
@@ -32,44 +43,62 @@ export interface Batch {
 }
 
 /** Merges segments into the state, in memory, and works out all that must be stored for that. */
-export function computeBatch(plan: Plan, { state, applier, head }: Loaded, input: BatchInput): Batch {
-  const { segments, tables, emitsFromMs, nowMs } = input;
+export function computeBatch(runtime: Runtime, { state, applier, head }: Loaded, input: BatchInput): Batch {
+  const { plan, geometry } = runtime;
+  const { segments, tables, control, nowMs } = input;
   const before = head.value;
+  const merged = [...segments.values()].flat();
 
   // A promise moves only with its cursor, so it is never used without the segments committed before it.
   const cursors = cursorsWith(before, input.partitions);
   for (const [partition, each] of segments) cursors[partition] = each[each.length - 1].cursor;
-  const watermarkMs = Math.min(...Object.values(cursors).map(({ promiseMs }) => promiseMs));
-  if (watermarkMs < before.watermarkMs) throw new Error('Bug: the watermark would go backwards.');
+  const promiseMs = promisedMs({ ...before, cursors });
+  if (promiseMs < before.watermarkMs) throw new Error('Bug: the watermark would go backwards.');
 
   const output = new Output();
   const emitsChanges = plan.mode !== 'complete' || plan.sink.keyed;
+  const replay = isEndingReplay(before) ? 'ending' : before.replays && 'running';
   const turn: Turn = {
     previousWatermarkMs: before.watermarkMs,
-    watermarkMs,
+    watermarkMs: promiseMs,
     nowMs,
     emitsChanges,
-    emitsFromMs,
+    emitsFromMs: emitsFromMs(runtime, control, Object.values(cursors)),
+    closedMs: control.replay?.closedMs ?? MAX_TIME,
+    replay,
+    order: orderOf([...Object.values(before.cursors), ...merged.map(({ cursor }) => cursor)], Object.values(cursors)),
     tables,
     output,
   };
-  applier.apply([...segments.values()].flat().flatMap(takeBlocks), turn);
+  const watermarkMs = applier.apply(merged.flatMap(takeBlocks), turn);
   const changes = state.delta();
-  if (!emitsChanges && changes.length > 0) applier.emitTable?.(turn);
+  const emitsTable = !emitsChanges && (replay ? replay === 'ending' : changes.length > 0);
+  if (emitsTable) applier.emitTable?.(turn);
 
+  // A limit gives way for a turn that is on its way to freeing state: by closing, or by reading what is behind.
+  const highestMs = Math.max(...Object.values(cursors).map((cursor) => cursor.promiseMs));
+  const isBehind =
+    geometry.closes &&
+    promiseMs + geometry.leadMs < highestMs &&
+    [...segments.keys()].every((each) => cursors[each].promiseMs < highestMs);
+  const checkLimit = (limit: 'maxStateEntries' | 'maxStateBytes', was: number, size: number): void => {
+    const mayPass = (watermarkMs < promiseMs && was <= plan[limit]) || (isBehind && size <= 2 * plan[limit]);
+    if (size > plan[limit] && size > was && !mayPass) throw new StateLimitError(plan, limit, size);
+  };
   const { entries } = state;
-  if (entries > plan.maxStateEntries && entries > before.entries) throw overLimit(plan, 'maxStateEntries', entries);
+  checkLimit('maxStateEntries', before.entries, entries);
 
   const blocks = output.blocks();
   const rows = blocks.reduce((sum, { columns }) => sum + columns[0].length, 0);
   // An empty table is news to a sink that gets whole tables.
-  const emits = rows > 0 || (!emitsChanges && changes.length > 0);
+  const emits = rows > 0 || emitsTable;
   const parcel = emits ? { meta: { mode: plan.mode, committedMs: nowMs, rows }, blocks } : undefined;
   const delta = encodeBlocks(changes);
   const records: NewRecord[] = [
     { kind: DELTA, meta: { emits } satisfies DeltaMeta, body: delta },
     ...(parcel ? [outboxRecord(parcel)] : []),
     ...letterRecords(output.letters, nowMs),
+    ...ledgerRecords(output),
   ];
 
   let { snapshot } = before;
@@ -77,13 +106,14 @@ export function computeBatch(plan: Plan, { state, applier, head }: Loaded, input
   const mayBeTooLarge = snapshot.bytes + deltaBytes > 2 * plan.maxStateBytes;
   if (mayBeTooLarge || deltaBytes > plan.snapshotRatio * Math.max(snapshot.bytes, BUDGETS.leastSnapshotBytes)) {
     const { body, bytes } = encodeSnapshot(state);
-    if (bytes > plan.maxStateBytes && bytes > snapshot.bytes) throw overLimit(plan, 'maxStateBytes', bytes);
+    checkLimit('maxStateBytes', snapshot.bytes, bytes);
     records.push({ kind: SNAPSHOT, body });
     [snapshot, deltaBytes] = [{ number: head.number + 1, bytes }, 0];
   }
 
   const stillWaits = watermarkMs === before.watermarkMs && before.dueMs < MAX_TIME;
   const value: ShardHead = {
+    ...before,
     cursors,
     watermarkMs,
     waitingSinceMs: stillWaits ? before.waitingSinceMs : nowMs,
@@ -96,8 +126,24 @@ export function computeBatch(plan: Plan, { state, applier, head }: Loaded, input
     emitted: before.emitted + rows,
     duplicates: before.duplicates + output.duplicates,
     setAside: before.setAside + output.letters.length,
+    replays: replay === 'running' || undefined,
   };
   return { value, records, parcel };
+}
+
+/** Windows that start before this are not whole, by what the reset found or what a log has missed since. */
+export function emitsFromMs(
+  { geometry }: Runtime,
+  control: ControlHead,
+  logs: readonly Pick<Cursor, 'goneMs'>[],
+): number {
+  const goneMs = Math.max(MIN_TIME, ...logs.map((log) => log.goneMs ?? MIN_TIME));
+  return Math.max(control.emitsFromMs, geometry.windows?.startAfter(goneMs) ?? MIN_TIME);
+}
+
+function orderOf(passed: readonly Cursor[], reached: readonly Cursor[]): Turn['order'] {
+  if (reached.some(({ holds }) => holds)) return 'sorting';
+  return passed.some(({ holds }) => holds) ? 'sorted' : 'arrival';
 }
 
 function takeBlocks(segment: Segment): readonly Block[] {
@@ -116,12 +162,4 @@ function encodeSnapshot(state: State): { body: Uint8Array; bytes: number } {
     parts.push(deflateBlocks(encoded));
   }
   return { body: Buffer.concat(parts), bytes };
-}
-
-function overLimit(plan: Plan, limit: 'maxStateEntries' | 'maxStateBytes', size: number): QueryError {
-  return new QueryError(
-    `Query "${plan.name}" has stopped, with nothing lost: a shard's state would reach ${size}, and ${limit} is ` +
-      `${plan[limit]}. Raise that option if the instances have the memory. Otherwise use more shards, fewer keys, or ` +
-      'a watermark that closes windows sooner.',
-  );
 }

@@ -1,16 +1,8 @@
-import { QueryError } from '../ports/errors.js';
-import { shapeOf } from '../query/describe.js';
-import type { Plan } from '../query/plan.js';
-import { MIN_TIME } from '../query/time.js';
-import { inParallel } from './concurrency.js';
+import { StoredDataError } from '../codec/envelope.js';
 import { type Head, Journal, randomId } from './journal.js';
 import { type ControlHead, controlSpace } from './layout.js';
+import { type Beginning, planStart } from './replay/plan.js';
 import type { Runtime } from './runtime.js';
-
-type Beginning = Omit<ControlHead, 'stateId' | 'generation' | 'retired' | 'stoppedMs'>;
-
-/** How fast a sender's clock is taken to be at most, where no watermark sets a limit. */
-const ASSUMED_CLOCK_SKEW_MS = 3_600_000;
 
 /** A query's control row: which generation is current, where it began to read, and whether it is stopped. */
 export class Control {
@@ -39,10 +31,21 @@ export class Control {
     }
   }
 
-  /** Switches to a new generation, numbered above `leastGeneration` too. A stopped query stays stopped. */
-  async reset(from: 'earliest' | number, leastGeneration: number): Promise<ControlHead> {
-    const { generation } = ((await this.journal.headUnlessDamaged()) ?? (await this.head())).value;
-    const beginning = await this.begin(from, { replaces: true });
+  /** For a reset, which is the way out when the row is damaged. */
+  async readUnlessDamaged(): Promise<ControlHead | undefined> {
+    return this.read().catch((error: unknown) => {
+      if (error instanceof StoredDataError) return undefined;
+      throw error;
+    });
+  }
+
+  /** As `open`, but a damaged row is deleted first. */
+  async reopen(): Promise<ControlHead> {
+    return ((await this.journal.headUnlessDamaged()) ?? (await this.head())).value;
+  }
+
+  /** Follows a generation with a new one, numbered above `leastGeneration` too. A stopped query stays stopped. */
+  replace(generation: number, beginning: Beginning, leastGeneration: number): Promise<ControlHead> {
     return this.update((current) => {
       if (current.generation > generation) return undefined;
       const { shards, starts } = current;
@@ -56,7 +59,7 @@ export class Control {
     for (;;) {
       const head = await this.journal.head();
       if (head) return head;
-      const beginning = await this.begin(this.runtime.plan.startAt, { replaces: false });
+      const beginning = await planStart(this.runtime);
       const first = {
         ...beginning,
         stateId: randomId(this.runtime.random),
@@ -68,51 +71,4 @@ export class Control {
       if (created) return created;
     }
   }
-
-  private async begin(from: Plan['startAt'], { replaces }: { replaces: boolean }): Promise<Beginning> {
-    const { plan, source, clock, topology } = this.runtime;
-    const { identity, partitions } = await topology.refresh();
-    if (partitions.length === 0) throw new QueryError(`${plan.source.label} has no partitions. Check its name.`);
-
-    const { leadMs, hasWindows } = windowsOf(plan);
-    let emitsFromMs = typeof from === 'number' ? from : MIN_TIME;
-    const starts = await inParallel(partitions, async (partition): Promise<[string, number]> => {
-      const { first, end } = await source.extent(partition);
-      const start =
-        typeof from === 'number' ? await source.locate(partition, from - leadMs) : from === 'latest' ? end : first;
-      // Where retention has taken events, the oldest windows would come out short and replace rows that are right.
-      if (replaces && hasWindows && start === first && first > 0) {
-        const wholeFromMs = await this.enqueuedMsOf(partition, first, end);
-        emitsFromMs = Math.max(emitsFromMs, wholeFromMs);
-      }
-      return [partition, start];
-    });
-    return {
-      shape: shapeOf(plan),
-      shards: plan.shards,
-      sourceIdentity: identity,
-      starts: Object.fromEntries(starts),
-      emitsFromMs,
-      beganMs: clock.now(),
-    };
-  }
-
-  /** A partition that retention has emptied says nothing of when its last event came. */
-  private async enqueuedMsOf(partition: string, first: number, end: number): Promise<number> {
-    const batches = this.runtime.source.read(
-      partition,
-      { sequenceNumber: first, element: 0 },
-      Math.min(end, first + 1),
-    );
-    for await (const [event] of batches) if (event) return event.enqueuedMs;
-    return MIN_TIME;
-  }
-}
-
-/** `leadMs` is how long before a window's start its events can have arrived, or a session that it continues. */
-function windowsOf({ computation, watermark }: Plan): { hasWindows: boolean; leadMs: number } {
-  const window = computation?.kind === 'aggregate' ? computation.window : undefined;
-  if (!window) return { hasWindows: false, leadMs: 0 };
-  const gapMs = window.kind === 'session' ? window.gapMs : 0;
-  return { hasWindows: true, leadMs: (watermark?.maxClockSkewMs ?? ASSUMED_CLOCK_SKEW_MS) + gapMs };
 }

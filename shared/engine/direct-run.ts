@@ -12,7 +12,7 @@ import { addCounts, type Counts, noCounts } from '../ports/progress.js';
 import type { Change } from '../ports/sink.js';
 import type { SourceEvent } from '../ports/source.js';
 import { joinsOf, type Plan } from '../query/plan.js';
-import { MIN_TIME } from '../query/time.js';
+import { MAX_TIME, MIN_TIME } from '../query/time.js';
 import { References } from './runtime.js';
 
 export interface DirectRunOptions {
@@ -81,43 +81,61 @@ export class DirectRun {
 
     this.open = undefined;
     const moves = plan.watermark && !this.options.bounded && intake.vouchedMs > MIN_TIME;
-    const turn = this.apply(intake.segments()[0], moves ? intake.vouchedMs - plan.watermark.delayMs : MIN_TIME, tables);
-    return this.collect(turn.output, intake);
+    const turns = this.apply(
+      intake.segments()[0],
+      moves ? intake.vouchedMs - plan.watermark.delayMs : MIN_TIME,
+      tables,
+    );
+    return this.collect(turns, intake);
   }
 
   /** Closes every window. Timers fire up to the latest event time. */
   async end(): Promise<DirectOutput> {
     const tables = await this.references.tablesFor(joinsOf(this.plan));
     const closes = !this.waitsForEnd && this.plan.watermark && this.latestMs > MIN_TIME;
-    const turn = this.apply(
+    const turns = this.apply(
       this.open?.intake.segments()[0] ?? [],
       closes ? this.operator.closingTime(this.latestMs) : MIN_TIME,
       tables,
     );
-    if (this.waitsForEnd) this.applier.emitTable?.(turn);
-    const { changes, deadLetters } = this.collect(turn.output);
+    if (this.waitsForEnd) this.applier.emitTable?.(turns[0]);
+    const { changes, deadLetters } = this.collect(turns);
     return { changes: [...changes, ...this.latest.values()], deadLetters };
   }
 
-  private apply(segments: readonly Block[], promiseMs: number, tables: JoinTables): Turn {
-    const turn = {
-      previousWatermarkMs: this.watermarkMs,
-      watermarkMs: (this.watermarkMs = Math.max(this.watermarkMs, promiseMs)),
-      nowMs: this.options.clock.now(),
-      emitsChanges: !this.waitsForEnd,
-      emitsFromMs: MIN_TIME,
-      tables,
-      output: new Output(),
-    };
-    this.applier.apply(segments, turn);
-    this.state.commit();
-    return turn;
+  /** Takes as many turns as the watermark's move needs. */
+  private apply(segments: readonly Block[], promiseMs: number, tables: JoinTables): Turn[] {
+    const watermarkMs = Math.max(this.watermarkMs, promiseMs);
+    const nowMs = this.options.clock.now();
+    const turns: Turn[] = [];
+    do {
+      const turn = {
+        previousWatermarkMs: this.watermarkMs,
+        watermarkMs,
+        nowMs,
+        emitsChanges: !this.waitsForEnd,
+        emitsFromMs: MIN_TIME,
+        closedMs: MAX_TIME,
+        tables,
+        output: new Output(),
+      };
+      this.watermarkMs = this.applier.apply(turns.length === 0 ? segments : [], turn);
+      this.state.commit();
+      turns.push(turn);
+    } while (
+      this.watermarkMs < watermarkMs ||
+      this.applier.dueMs(watermarkMs) <= watermarkMs ||
+      this.state.timerDueMs <= nowMs
+    );
+    return turns;
   }
 
-  private collect(output: Output, intake?: Intake): DirectOutput {
-    this.duplicates += output.duplicates;
-    const changes = changesIn(output.blocks());
-    const deadLetters = [...(intake?.letters ?? []), ...output.letters].map(toDeadLetter);
+  private collect(turns: readonly Turn[], intake?: Intake): DirectOutput {
+    for (const { output } of turns) this.duplicates += output.duplicates;
+    const changes = changesIn(turns.flatMap(({ output }) => output.blocks()));
+    const deadLetters = [...(intake?.letters ?? []), ...turns.flatMap(({ output }) => output.letters)].map(
+      toDeadLetter,
+    );
     const { computation, mode } = this.plan;
     if (!this.options.bounded || computation?.kind !== 'state' || mode !== 'update') return { changes, deadLetters };
     for (const change of changes) {

@@ -3,6 +3,7 @@ import type { Observer } from '../ports/progress.js';
 import type { SourceEvent } from '../ports/source.js';
 import { shapeChanges, shapeOf } from '../query/describe.js';
 import type { Plan } from '../query/plan.js';
+import { MIN_TIME } from '../query/time.js';
 import { all, Cached, hasElapsed, inParallel } from './concurrency.js';
 import { Control } from './control.js';
 import { type DeadLetterPage, findDeadLetter, listDeadLetters, type StoredDeadLetter } from './dead-letters.js';
@@ -13,6 +14,8 @@ import { Generation } from './generation.js';
 import { inspect, type Inspection } from './inspect.js';
 import type { ControlHead } from './layout.js';
 import { type Problem, Problems } from './problems.js';
+import { planReplay, type ResetRequest } from './replay/plan.js';
+import { previewOf, type ResetPreview } from './replay/preview.js';
 import { retryDeadLetters, type RetryResult } from './retry.js';
 import { createRuntime, type Ports, type Runtime, VIEW_MAX_AGE_MS } from './runtime.js';
 import { advance } from './timer.js';
@@ -78,10 +81,28 @@ export class Engine {
     await this.view.refresh();
   }
 
-  /** Drops the state and the dead letters, and computes the result again as the query now stands. */
-  async reset(from: 'earliest' | Date): Promise<ControlHead> {
-    const inSink = (await this.problems.list()).map(({ sinkGeneration }) => sinkGeneration ?? 0);
-    const control = await this.control.reset(from === 'earliest' ? from : from.getTime(), Math.max(0, ...inSink));
+  /** What `reset` would do now. It changes nothing. */
+  async previewReset(from: 'earliest' | Date, { force = false } = {}): Promise<ResetPreview> {
+    const request = requestOf(from, force);
+    const [control, problems] = [await this.control.readUnlessDamaged(), await this.problems.list()];
+    return previewOf(this.runtime, request, await planReplay(this.runtime, control, problems, request));
+  }
+
+  /**
+   * Computes the result again as the query now stands, as far as the source allows. Running totals and custom state
+   * that work, and could not be computed again, stay as they are unless it is forced.
+   */
+  async reset(from: 'earliest' | Date, { force = false } = {}): Promise<ControlHead> {
+    const problems = await this.problems.list();
+    const current = await this.control.reopen();
+    const { beginning, past, harm } = await planReplay(this.runtime, current, problems, requestOf(from, force));
+    if (harm === 'state' && past?.isUsable && !force) return current;
+
+    await inParallel([...(past?.partitions ?? [])], ([each, { marks }]) =>
+      past!.generation.timeline.write(each, marks),
+    );
+    const inSink = Math.max(0, ...problems.map(({ sinkGeneration }) => sinkGeneration ?? 0));
+    const control = await this.control.replace(current.generation, beginning, inSink);
     await this.view.refresh();
     await inParallel(control.retired, (old) => new Retirement(this.runtime, control, old).fence());
     return control;
@@ -179,6 +200,10 @@ export class Engine {
       },
     };
   }
+}
+
+function requestOf(from: 'earliest' | Date, force: boolean): ResetRequest {
+  return { fromMs: from === 'earliest' ? MIN_TIME : from.getTime(), force };
 }
 
 function isGenerationOf({ generation: { id } }: Feed, { stateId, generation }: ControlHead): boolean {

@@ -1,5 +1,6 @@
 import { StoredDataError } from '../codec/envelope.js';
 import { messageOf, QueryError } from '../ports/errors.js';
+import type { Plan } from '../query/plan.js';
 
 /** The query was reset while this instance still worked on the old generation. */
 export class RetiredError extends Error {
@@ -17,6 +18,17 @@ export class ChangedQueryError extends QueryError {
       `Query "${query}" has changed in a way that its stored state cannot follow: ${changes.join('; ')}. Nothing was ` +
         `written. Undo the change, give the query a new name, or run \`tidemark reset ${query}\` to compute its ` +
         'result again from what the source retains.',
+    );
+  }
+}
+
+/** A turn would take a shard's state past one of the query's limits. */
+export class StateLimitError extends QueryError {
+  constructor(plan: Plan, limit: 'maxStateEntries' | 'maxStateBytes', size: number) {
+    super(
+      `Query "${plan.name}" has stopped, with nothing lost: a shard's state would reach ${size}, and ${limit} is ` +
+        `${plan[limit]}. Raise that option if the instances have the memory. Otherwise use more shards, fewer keys, or ` +
+        'a watermark that closes windows sooner.',
     );
   }
 }

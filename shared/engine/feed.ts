@@ -1,43 +1,49 @@
+import { BUDGETS } from '../ports/budgets.js';
 import type { Counts, Observer } from '../ports/progress.js';
 import type { SourceEvent } from '../ports/source.js';
 import { formatTime } from '../query/time.js';
+import { CatchUp } from './catch-up/catch-up.js';
+import { Ends } from './catch-up/ends.js';
 import { all, hasElapsed, inParallel } from './concurrency.js';
 import type { Generation } from './generation.js';
 import { cursorOf, type LogHead } from './layout.js';
 import { type PartitionLog, rejectsNearlyAll } from './partition-log.js';
+import { Raiser } from './raiser.js';
 import type { Shard } from './shard.js';
 
-/** Log applies a shard itself, whatever the trigger interval, rather than let this much pile up for it. */
-const MAX_BACKLOG_BYTES = 64 * 2 ** 20;
+/** A batch that has waited this long is part of a backlog, in which other partitions may be far behind. */
+const BACKLOG_AGE_MS = 10_000;
 /** While a backlog drains, and with several shards, batches are applied together about this often. */
 const COMBINE_MS = 1000;
 /** With several shards, a commit writes a row for each and an Apply reads every log. These keep both rates level. */
 const REST_PER_SHARD_MS = 25;
 const POLL_MS_PER_PARTITION = 125;
-/** How often a trigger may ask the source about a partition that holds the watermark. */
-const RAISE_MS = 1000;
 const WARN_MS = 60_000;
 
 /** Takes a generation's events through Log, Apply and delivery, from the trigger or straight from the source. */
 export class Feed {
+  readonly ends: Ends;
+  readonly raiser: Raiser;
+  /** For each partition, the last commit that this instance made because nobody else was reading it. */
+  readonly helped = new Map<string, number>();
   /** False on a new instance and after any failure, when work may have been left undone. */
   private isSettled = false;
-  /** For each partition, a sequence number that the source has reached. */
-  private readonly ends = new Map<string, number>();
-  private readonly raisedMs = new Map<string, number>();
   private warnedMs = -Infinity;
 
-  constructor(readonly generation: Generation) {}
+  constructor(readonly generation: Generation) {
+    this.ends = new Ends(generation.runtime, generation.control);
+    this.raiser = new Raiser(generation, this.ends);
+  }
 
   /** Takes a batch from the host, which may repeat events or have skipped some. */
   async process(
     partition: string,
     events: readonly SourceEvent[],
     observer: Observer,
-    proceeds: () => Promise<boolean>,
+    isRunning: () => Promise<boolean>,
   ): Promise<void> {
     // The host may still be retrying a batch of a hub that was since made again. Skipping a batch is always safe.
-    const { createdMs = -Infinity } = await this.generation.topology();
+    const { createdMs = -Infinity, partitions } = await this.generation.topology();
     if (events[0].enqueuedMs < createdMs) return;
     const log = this.generation.log(partition);
     const first = events[0].sequenceNumber;
@@ -45,35 +51,20 @@ export class Feed {
     const end = hasHoles
       ? events.reduce((most, each) => Math.max(most, each.sequenceNumber), 0) + 1
       : first + events.length;
-    if (hasHoles || first !== (await log.head()).value.sequenceNumber) {
-      // A source that was made again counts from 0, which would pass for a replay.
-      await all<unknown>([this.generation.partitions({ fresh: true }), log.refresh()]);
-      this.ends.set(partition, end);
-      if (!(await this.readUpTo(partition, hasHoles ? end : first, observer, proceeds))) return;
-    }
-    await this.take(log, events, hasHoles ? 0 : end, observer);
-  }
+    const { geometry, clock } = this.generation.runtime;
+    const { sequenceNumber, hold, replay } = (await log.head()).value;
+    const isNext = !hasHoles && first === sequenceNumber;
+    const isInBacklog = geometry.closes && partitions.length > 1 && clock.now() - events[0].enqueuedMs > BACKLOG_AGE_MS;
+    if (isNext && !hold && !replay && !isInBacklog) return this.take(log, observer, () => log.append(events, end));
 
-  /** Reads from the source all that is not committed below `end`. False if `proceeds` ended it early. */
-  async readUpTo(
-    partition: string,
-    end: number,
-    observer: Observer,
-    proceeds: () => Promise<boolean>,
-  ): Promise<boolean> {
-    const log = this.generation.log(partition);
-    const isDone = async (): Promise<boolean> => (await log.head()).value.sequenceNumber >= end;
-    if (await isDone()) return true;
-    this.ends.set(partition, Math.max(end, this.ends.get(partition) ?? 0));
-    const { sequenceNumber, element } = (await log.head()).value;
-    for await (const events of this.generation.runtime.source.read(partition, { sequenceNumber, element }, end)) {
-      await this.take(log, events, 0, observer);
-      if (await isDone()) return true;
-      if (!(await proceeds())) return false;
-    }
-    // What the source no longer has is counted as lost.
-    await this.take(log, [], end, observer);
-    return true;
+    // A source that was made again counts from 0, which would pass for a repeat.
+    if (!isNext) await all<unknown>([this.generation.partitions({ fresh: true }), log.refresh()]);
+    this.ends.note(partition, end);
+    const errand = { goals: new Map([[partition, end]]), given: hasHoles ? [] : events, observer, isRunning };
+    const { number } = await log.head();
+    await new CatchUp(this, [...new Set([...(await this.generation.partitions()), partition])], errand).run();
+    // A repeated batch may be the retry of one that failed after it was logged.
+    if ((await log.head()).number === number) await this.take(log, observer, () => log.append([], 0));
   }
 
   /** Delivers what any instance has left in the outboxes. While that fails, nothing more is logged. */
@@ -97,7 +88,17 @@ export class Feed {
     }
   }
 
-  private take(log: PartitionLog, events: readonly SourceEvent[], end: number, observer: Observer): Promise<void> {
+  /** The timer is one instance. Where the shards together are more than one may hold, it holds one at a time. */
+  applyAll(intervalMs: number): Promise<void> {
+    const { generation } = this;
+    return this.guard(async () => {
+      if (generation.fitsOneInstance()) await inParallel(generation.shards, (shard) => shard.apply({ intervalMs }));
+      else for (const shard of generation.shards) await shard.apply({ intervalMs }).finally(() => shard.unload());
+    });
+  }
+
+  /** Makes one commit of a log, and applies and delivers what is due. */
+  take(log: PartitionLog, observer: Observer, commit: () => Promise<Counts>): Promise<void> {
     return this.guard(async () => {
       const { clock } = this.generation.runtime;
       const beganMs = clock.now();
@@ -105,7 +106,7 @@ export class Feed {
       if (!this.isSettled) await this.settle();
       await this.relieveBacklog(log);
 
-      const counts = await log.append(events, end);
+      const counts = await commit();
       const { value: head } = await log.head();
       const moreIsComing = await this.moreIsComing(log.partition, head);
       await this.apply(shards, moreIsComing);
@@ -134,14 +135,14 @@ export class Feed {
       const pollMs = polls ? Object.keys(shard.head.cursors).length * POLL_MS_PER_PARTITION : 0;
       const intervalMs = Math.max(plan.triggerMs, pollMs, polls || moreIsComing ? COMBINE_MS : 0);
       await shard.apply({ intervalMs, polls });
-      if (operator.waitsForWatermark && (await this.raiseQuiet(shard))) await shard.apply({ intervalMs });
+      if (operator.waitsForWatermark && (await this.raiser.raiseHolders(shard))) await shard.apply({ intervalMs });
     });
   }
 
   private async relieveBacklog(log: PartitionLog): Promise<void> {
     const { loggedBytes } = (await log.head()).value;
     const isOver = ({ head }: Shard): boolean =>
-      loggedBytes - cursorOf(head, log.partition).loggedBytes > MAX_BACKLOG_BYTES;
+      loggedBytes - cursorOf(head, log.partition).loggedBytes > BUDGETS.backlogBytes;
     for (const shard of this.generation.shards.filter(isOver)) {
       await shard.journal.refresh();
       if (isOver(shard)) await shard.apply({ intervalMs: 0 });
@@ -149,35 +150,11 @@ export class Feed {
   }
 
   /** Another batch is sure to follow. The source is asked only when this one had waited, as in a backlog. */
-  private async moreIsComing(partition: string, { sequenceNumber, enqueuedMs }: LogHead): Promise<boolean> {
-    const { source, clock, plan } = this.generation.runtime;
-    const isBehind = (): boolean => sequenceNumber < (this.ends.get(partition) ?? 0);
-    if (!isBehind() && plan.source.trigger && clock.now() - enqueuedMs > COMBINE_MS) {
-      this.ends.set(partition, (await source.extent(partition)).end);
-    }
+  private async moreIsComing(partition: string, { sequenceNumber, enqueuedMs, hold }: LogHead): Promise<boolean> {
+    const { clock, plan } = this.generation.runtime;
+    const isBehind = (): boolean => hold !== undefined || sequenceNumber < this.ends.known(partition);
+    if (!isBehind() && plan.source.trigger && clock.now() - enqueuedMs > COMBINE_MS) await this.ends.ask(partition);
     return isBehind();
-  }
-
-  /** Raises the promises of partitions that have nothing unread and keep the shard from emitting. True if any. */
-  private async raiseQuiet({ head: { cursors, dueMs } }: Shard): Promise<boolean> {
-    const { source, clock } = this.generation.runtime;
-    const highestMs = Math.max(...Object.values(cursors).map(({ promiseMs }) => promiseMs));
-    if (highestMs < dueMs) return false;
-    const holders = Object.keys(cursors).filter((partition) => {
-      return (
-        cursors[partition].promiseMs < dueMs && hasElapsed(clock, this.raisedMs.get(partition) ?? -Infinity, RAISE_MS)
-      );
-    });
-    const raised = await inParallel(holders, async (partition) => {
-      this.raisedMs.set(partition, clock.now());
-      const log = this.generation.log(partition);
-      const { end } = await source.extent(partition);
-      // A partition with unread events will move by itself, or get a pledge from the timer.
-      if ((await log.refresh()).value.sequenceNumber < end) return false;
-      await log.raise(highestMs, end);
-      return true;
-    });
-    return raised.includes(true);
   }
 
   private report(observer: Observer, partition: string, head: LogHead, counts: Counts, durationMs: number): void {

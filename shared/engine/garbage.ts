@@ -11,6 +11,7 @@ import {
   DEAD,
   DELTA,
   firstLogHead,
+  firstShardHead,
   type LogHead,
   logSpace,
   type RetiredGeneration,
@@ -56,7 +57,10 @@ export class Retirement {
     { generation, shards, partitions }: RetiredGeneration,
   ) {
     const id = { query: runtime.plan.name, stateId, generation };
-    this.shards = Array.from({ length: shards }, (_, shard) => new ShardJournal(runtime, id, shard, partitions));
+    this.shards = Array.from(
+      { length: shards },
+      (_, shard) => new ShardJournal(runtime, id, shard, firstShardHead(partitions)),
+    );
   }
 
   /** Marks every head, for good, so that an instance that still works on this generation can commit no more. */

@@ -1,20 +1,34 @@
+import type { Item } from '../operators/item.js';
 import type { Topology } from '../ports/source.js';
 import { MIN_TIME } from '../query/time.js';
-import { all } from './concurrency.js';
+import { all, hasElapsed } from './concurrency.js';
 import { sourceRecreated } from './errors.js';
-import { type ControlHead, cursorOf, cursorsWith, firstLogHead, type GenerationId, type LogHead } from './layout.js';
+import {
+  type ControlHead,
+  cursorOf,
+  cursorsWith,
+  firstLogHead,
+  firstShardHead,
+  type GenerationId,
+  type LogHead,
+} from './layout.js';
+import { Timeline } from './log/timeline.js';
 import { PartitionLog } from './partition-log.js';
 import type { Runtime } from './runtime.js';
 import { Shard } from './shard.js';
 import { ShardJournal } from './shard-journal.js';
 
+/** A shard that no trigger here has run for this long has gone to another instance, or its partition is quiet. */
+const RUNS_FOR_MS = 10_000;
+
 /** One run of a query, from its start or a reset: a log for each partition, and the shards that they feed. */
 export class Generation {
   readonly id: GenerationId;
   readonly shards: readonly Shard[];
+  readonly timeline: Timeline;
   private readonly logs = new Map<string, PartitionLog>();
-  /** The shards that this instance's triggers apply, and that are therefore handed its segments. */
-  private readonly running = new Set<Shard>();
+  /** When a trigger here last ran each shard. Only those that run here are handed this instance's segments. */
+  private readonly runMs = new Map<Shard, number>();
 
   constructor(
     readonly runtime: Runtime,
@@ -22,12 +36,18 @@ export class Generation {
   ) {
     this.id = { query: runtime.plan.name, stateId: control.stateId, generation: control.generation };
     const setting = {
-      emitsFromMs: control.emitsFromMs,
+      control,
       partitions: () => this.partitions(),
       journalOf: (partition: string) => this.log(partition).journal,
     };
+    this.timeline = new Timeline(runtime.store, runtime.plan.name, control);
+    const partitions = Object.keys(control.starts);
+    const first = firstShardHead(
+      partitions,
+      partitions.filter((partition) => control.starts[partition] < (control.replay?.ranges[partition].end ?? 0)),
+    );
     this.shards = Array.from({ length: control.shards }, (_, shard) => {
-      return new Shard(runtime, new ShardJournal(runtime, this.id, shard, Object.keys(control.starts)), setting);
+      return new Shard(runtime, new ShardJournal(runtime, this.id, shard, first), setting);
     });
   }
 
@@ -35,11 +55,15 @@ export class Generation {
     let log = this.logs.get(partition);
     if (log) return log;
     log = new PartitionLog(this.runtime, this.id, partition, {
+      timeline: this.timeline,
+      isDoubtful: (item) => this.isDoubtful(item),
       firstHead: () => this.firstHead(partition),
       applied: () => Math.max(...this.shards.map(({ head }) => cursorOf(head, partition).number)),
       saw: ({ number }, segments) => {
         this.shards.forEach((shard, at) => {
-          shard.inbox.expect(partition, number, this.running.has(shard) ? segments?.[at] : undefined);
+          const runsHere = !hasElapsed(this.runtime.clock, this.runMs.get(shard) ?? -Infinity, RUNS_FOR_MS);
+          shard.inbox.expect(partition, number, runsHere ? segments?.[at] : undefined);
+          if (segments && !runsHere) shard.letGo();
         });
       },
     });
@@ -64,14 +88,36 @@ export class Generation {
     const partitions = await this.partitions();
     const place = partitions.indexOf(partition);
     const shards = this.shards.filter((_, at) => this.shards.length === 1 || at % partitions.length === place);
-    for (const shard of shards) this.running.add(shard);
+    for (const shard of shards) this.runMs.set(shard, this.runtime.clock.now());
     return shards;
+  }
+
+  /** Whether the shards together are within what one may hold. */
+  fitsOneInstance(): boolean {
+    const { maxStateEntries, maxStateBytes } = this.runtime.plan;
+    const entries = this.shards.reduce((sum, { head }) => sum + head.entries, 0);
+    const bytes = this.shards.reduce((sum, { head }) => sum + head.snapshot.bytes, 0);
+    return this.shards.length === 1 || (entries <= maxStateEntries && bytes <= maxStateBytes);
+  }
+
+  /** No earlier generation read this row, and its windows had closed. So it is in no row unless the replay writes them. */
+  private isDoubtful({ partition, sequenceNumber, timeMs }: Item): boolean {
+    const { ranges, closedMs } = this.control.replay!;
+    const { windows } = this.runtime.geometry;
+    return windows !== undefined && sequenceNumber >= ranges[partition].seen && windows.lastEnd(timeMs) <= closedMs;
   }
 
   /** A partition that was added later first pins every shard's watermark, and promises the highest of them. */
   private async firstHead(partition: string): Promise<LogHead> {
-    const { starts } = this.control;
-    if (Object.hasOwn(starts, partition)) return firstLogHead(starts[partition], MIN_TIME);
+    const { starts, replay } = this.control;
+    const leastMs = replay?.watermarkMs ?? MIN_TIME;
+    if (Object.hasOwn(starts, partition)) {
+      const { end = 0, earlierMs } = replay?.ranges[partition] ?? {};
+      const head = { ...firstLogHead(starts[partition], MIN_TIME), earlierMs, aheadMs: replay?.aheadMs };
+      return starts[partition] < end
+        ? { ...head, replay: { end, promiseMs: leastMs } }
+        : { ...head, promiseMs: leastMs };
+    }
     const heads = await all(
       this.shards.map(({ journal }) =>
         journal.amend((value) => {
@@ -80,6 +126,6 @@ export class Generation {
         }),
       ),
     );
-    return firstLogHead(0, Math.max(...heads.map(({ cursors }) => cursors[partition].promiseMs)));
+    return firstLogHead(0, Math.max(leastMs, ...heads.map(({ cursors }) => cursors[partition].promiseMs)));
   }
 }

@@ -1,25 +1,22 @@
+import { BUDGETS } from '../ports/budgets.js';
 import { inParallel } from './concurrency.js';
 import type { Journal } from './journal.js';
-import { type Cursor, type LogHead, segmentKind } from './layout.js';
+import { type Cursor, type LogHead, RECORD_WEIGHT_BYTES, segmentKind } from './layout.js';
 import type { Segment } from './partition-log.js';
-
-/** Past this much, segments wait for the next turn. */
-const MAX_TURN_BYTES = 64 * 2 ** 20;
-/** Blocks take several times the memory of their encoding, so a long queue keeps only that. */
-const MAX_UNENCODED = 64;
 
 export interface Gathered {
   readonly segments: ReadonlyMap<string, readonly Segment[]>;
   /** A segment that is known to be committed was not found, so the cursors are out of date. */
   readonly hasHole: boolean;
-  readonly isFull: boolean;
+  /** The partitions that may have more than was read. */
+  readonly cut: ReadonlySet<string>;
 }
 
 /** The segments that one shard has yet to apply, as far as this instance knows. */
 export class Inbox {
   /** For each partition, a number that its log has reached. */
   private readonly ends = new Map<string, number>();
-  /** Segments that this instance committed, which it need not read back. */
+  /** Segments that this instance has committed or read, which it need not read again. In order. */
   private readonly offered = new Map<string, Segment[]>();
 
   constructor(
@@ -31,8 +28,13 @@ export class Inbox {
     this.ends.set(partition, Math.max(number, this.ends.get(partition) ?? 0));
     if (!segment) return;
     const offered = this.offered.get(partition) ?? [];
-    offered.push(offered.length < MAX_UNENCODED ? segment : { ...segment, blocks: undefined });
+    if (number <= (offered.at(-1)?.cursor.number ?? 0)) return;
+    offered.push(offered.length < BUDGETS.unencodedSegments ? segment : { ...segment, blocks: undefined });
     this.offered.set(partition, offered);
+  }
+
+  forgetSegments(): void {
+    this.offered.clear();
   }
 
   /** The partitions whose logs are known to be past these cursors. */
@@ -52,19 +54,29 @@ export class Inbox {
   /** Each partition's segments after its cursor, with no gap. `polled` partitions are read even if nothing is known. */
   async gather(cursors: Readonly<Record<string, Cursor | undefined>>, polled: readonly string[]): Promise<Gathered> {
     const segments = new Map<string, Segment[]>();
-    let [bytes, hasHole] = [0, false];
-    await inParallel([...new Set([...this.behind(cursors), ...polled])], async (partition) => {
+    const cut = new Set<string>();
+    let hasHole = false;
+    const partitions = [...new Set([...this.behind(cursors), ...polled])];
+    await inParallel(partitions, async (partition) => {
       const end = this.ends.get(partition) ?? 0;
       const found: Segment[] = [];
       const after = cursors[partition]?.number ?? 0;
+      let room = BUDGETS.turnBytes / partitions.length;
       for await (const segment of this.read(partition, after, polled.includes(partition) ? Infinity : end)) {
         found.push(segment);
-        if ((bytes += segment.body.length) >= MAX_TURN_BYTES) break;
+        if ((room -= segment.body.length + RECORD_WEIGHT_BYTES) <= 0) break;
       }
-      if (found.length > 0) segments.set(partition, found);
-      if (after + found.length < end && bytes < MAX_TURN_BYTES) hasHole = true;
+      if (room <= 0) cut.add(partition);
+      else if (after + found.length < end) hasHole = true;
+      if (found.length === 0) return;
+      segments.set(partition, found);
+      // A turn may leave some of them to the next.
+      const last = after + found.length;
+      const later = this.offered.get(partition)?.filter(({ cursor }) => cursor.number > last) ?? [];
+      this.offered.set(partition, [...found, ...later]);
+      this.expect(partition, last);
     });
-    return { segments, hasHole, isFull: bytes >= MAX_TURN_BYTES };
+    return { segments, hasHole, cut };
   }
 
   private async *read(partition: string, after: number, end: number): AsyncIterable<Segment> {

@@ -154,6 +154,19 @@ export class Journal<Value> {
     for await (const row of this.rows(recordKey(kind, after + 1), `${kind}|~`, pageRows)) yield this.toRecord(row);
   }
 
+  /** Records of any kind by their keys, which are the kind, a bar and the number. */
+  async *between<Meta>(
+    from: string,
+    toExclusive: string,
+    pageRows: number,
+  ): AsyncGenerator<StoredRecord<Meta> & { key: string }> {
+    for await (const row of this.rows(from, toExclusive, pageRows)) yield { ...this.toRecord<Meta>(row), key: row.key };
+  }
+
+  async removeBetween(from: string, toExclusive: string): Promise<void> {
+    await this.deleteRows(await this.keys(from, toExclusive));
+  }
+
   /** As `records`, and then the head, in the same call. No other kind may sort between this one and `head`. */
   async *recordsThenHead<Meta>(kind: string, after: number): AsyncGenerator<StoredRecord<Meta> | Head<Value>> {
     for await (const row of this.rows(recordKey(kind, after + 1), `${HEAD}~`, BUDGETS.pageRows)) {

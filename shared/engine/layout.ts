@@ -7,10 +7,11 @@ import { MAX_TIME, MIN_TIME } from '../query/time.js';
  * What a query stores. Each space is a journal (journal.ts), with these records beside its head:
  *
  *     QUERY|control                                 none
- *     QUERY|STATE-ID|GENERATION|log|0|PARTITION     segment-SHARD, dead, retried, retried-SHARD
- *     QUERY|STATE-ID|GENERATION|shard|SHARD         delta, snapshot, outbox, outbox-bookmark, dead
+ *     QUERY|STATE-ID|GENERATION|log|0|PARTITION     segment-SHARD, held-…, dead, doubtful, retried, retried-…
+ *     QUERY|STATE-ID|GENERATION|shard|SHARD         delta, snapshot, outbox, outbox-bookmark, dead, written, withheld
+ *     QUERY|STATE-ID|GENERATION|inherited           dead, written
  *
- * The 0 numbers the query's source, which leaves room for a second.
+ * The 0 numbers the query's source, which leaves room for a second. Optional fields came with format version 2.
  */
 
 export interface GenerationId {
@@ -23,6 +24,7 @@ export const controlSpace = (query: string): string => `${query}|control`;
 export const logSpace = (id: GenerationId, partition: string): string =>
   `${prefix(id)}|log|0|${encodeURIComponent(partition)}`;
 export const shardSpace = (id: GenerationId, shard: number): string => `${prefix(id)}|shard|${shard}`;
+export const inheritedSpace = (id: GenerationId): string => `${prefix(id)}|inherited`;
 const prefix = ({ query, stateId, generation }: GenerationId): string => `${query}|${stateId}|${generation}`;
 
 export const segmentKind = (shard: number): string => `segment-${shard}`;
@@ -31,6 +33,10 @@ export const SNAPSHOT = 'snapshot';
 export const OUTBOX = 'outbox';
 export const BOOKMARK = 'outbox-bookmark';
 export const DEAD = 'dead';
+export const DOUBTFUL = 'doubtful';
+export const HELD = 'held';
+export const WRITTEN = 'written';
+export const WITHHELD = 'withheld';
 
 /** A record costs this much beyond its bytes, so that many small ones add up to a limit too. */
 export const RECORD_WEIGHT_BYTES = 4096;
@@ -50,6 +56,58 @@ export interface ControlHead {
   readonly stoppedMs: number | null;
   /** Earlier generations that may still have rows to delete. */
   readonly retired: readonly RetiredGeneration[];
+  /** What the reset that began this generation found. */
+  readonly replay?: Replay;
+}
+
+export interface Replay {
+  readonly ranges: Readonly<Record<string, ReplayRange>>;
+  /** Windows that end by this time had closed before the reset. */
+  readonly closedMs: number;
+  /** The watermark to reach by the end of the replay, so that no closed window is open again. */
+  readonly watermarkMs: number;
+  /** No event that the source has dropped is later than this. */
+  readonly goneMs: number;
+  /** As in `LogHead`, over all earlier generations. */
+  readonly aheadMs: number;
+  /** Running totals or custom state began from nothing, so the rows in the sink are not computed again. */
+  readonly restarts: boolean;
+}
+
+export interface ReplayRange {
+  /** The replay reads up to here. */
+  readonly end: number;
+  /** Earlier generations had read from `origin` up to `seen`. */
+  readonly origin: number;
+  readonly seen: number;
+  /** No event before the replay's start is later than this. */
+  readonly earlierMs: number;
+}
+
+/** Sequence numbers, the second one exclusive. */
+export type Span = readonly [first: number, end: number];
+
+/** No event below this position is later than this time. */
+export type Mark = readonly [position: number, latestMs: number];
+
+/** Rows that Log keeps from the shards until it can hand them on in order of event time. */
+export interface Hold {
+  /** The number of its first commit. */
+  readonly id: number;
+  /** How many are yet to be released. */
+  readonly pieces: number;
+  /** All of its range is read, so the release can begin. */
+  readonly isRead: boolean;
+  readonly releasedKey?: string;
+}
+
+/** A partition is or was receiving events that are dated long before their arrival. */
+export interface History {
+  /** When the last of them arrived. */
+  readonly lastMs: number;
+  /** A promise from over a minute before that, and a later one that will take its place. */
+  readonly settledMs: number;
+  readonly settling: { readonly promiseMs: number; readonly sinceMs: number };
 }
 
 export interface RetiredGeneration {
@@ -89,6 +147,20 @@ export interface LogHead {
   /** Finished batches and their total duration. They trail by one batch, and a crash can skip one. */
   readonly batches: number;
   readonly busyMs: number;
+  readonly hold?: Hold;
+  readonly history?: History;
+  /** Until the range of a replay is with the shards: its end, and the least promise to make then. */
+  readonly replay?: { readonly end: number; readonly promiseMs: number };
+  /** Events that the source dropped while the replay was reading, and a time that none of them is later than. */
+  readonly gaps?: readonly Span[];
+  readonly goneMs?: number;
+  /** The marks that are not in the timeline yet, and `ReplayRange.earlierMs`. */
+  readonly marks?: readonly Mark[];
+  readonly earlierMs?: number;
+  /** The most that an event was dated ahead of its arrival. */
+  readonly aheadMs?: number;
+  /** The earliest time of a late event, and when the last one came. */
+  readonly late?: { readonly earliestMs: number; readonly atMs: number };
   readonly retired?: true;
 }
 
@@ -107,11 +179,17 @@ export interface Cursor {
   readonly number: number;
   readonly promiseMs: number;
   readonly loggedBytes: number;
+  /** These are as in the log's head. */
+  readonly sequenceNumber?: number;
+  readonly history?: History;
+  readonly goneMs?: number;
+  readonly holds?: true;
+  readonly replays?: true;
 }
 
 export interface ShardHead {
   readonly cursors: Readonly<Record<string, Cursor>>;
-  /** The least of the cursors' promises. */
+  /** The least of the cursors' promises, unless Apply has yet to take it that far. */
   readonly watermarkMs: number;
   /** Since when open windows have waited with the watermark standing still. */
   readonly waitingSinceMs: number;
@@ -127,6 +205,8 @@ export interface ShardHead {
   readonly emitted: number;
   readonly duplicates: number;
   readonly setAside: number;
+  /** Rows that can still change are kept from the sink, until every log is past the range of the replay. */
+  readonly replays?: true;
   readonly retired?: true;
 }
 
@@ -152,7 +232,7 @@ export function firstLogHead(sequenceNumber: number, promiseMs: number): LogHead
   };
 }
 
-export function firstShardHead(partitions: readonly string[]): ShardHead {
+export function firstShardHead(partitions: readonly string[], replayed: readonly string[] = []): ShardHead {
   const head = {
     cursors: {},
     watermarkMs: MIN_TIME,
@@ -167,12 +247,31 @@ export function firstShardHead(partitions: readonly string[]): ShardHead {
     duplicates: 0,
     setAside: 0,
   };
-  return { ...head, cursors: cursorsWith(head, partitions) };
+  const cursors = cursorsWith(head, partitions);
+  for (const partition of replayed) cursors[partition] = { ...cursors[partition], replays: true };
+  return { ...head, cursors, ...(replayed.length > 0 && { replays: true }) };
+}
+
+/** The watermark that the cursors allow. */
+export function promisedMs({ cursors, watermarkMs }: Pick<ShardHead, 'cursors' | 'watermarkMs'>): number {
+  const promises = Object.values(cursors).map(({ promiseMs }) => promiseMs);
+  return promises.length === 0 ? watermarkMs : Math.min(...promises);
+}
+
+/** The last turn stopped short of the watermark that it could have reached. */
+export function isClosing(head: ShardHead): boolean {
+  return head.watermarkMs < promisedMs(head) || head.dueMs <= head.watermarkMs;
+}
+
+/** Only the turn that emits what the replay kept back is left of it. */
+export function isEndingReplay(head: ShardHead): boolean {
+  return head.replays === true && !isClosing(head) && !Object.values(head.cursors).some(({ replays }) => replays);
 }
 
 /** A new partition's cursor starts at the watermark, and so pins it until that partition has made a promise. */
-export function cursorOf({ cursors, watermarkMs }: ShardHead, partition: string): Cursor {
-  return Object.hasOwn(cursors, partition) ? cursors[partition] : { number: 0, promiseMs: watermarkMs, loggedBytes: 0 };
+export function cursorOf(head: ShardHead, partition: string): Cursor {
+  if (Object.hasOwn(head.cursors, partition)) return head.cursors[partition];
+  return { number: 0, promiseMs: promisedMs(head), loggedBytes: 0 };
 }
 
 export function cursorsWith(head: ShardHead, partitions: readonly string[]): Record<string, Cursor> {

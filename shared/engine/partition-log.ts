@@ -1,15 +1,29 @@
 import { type Block, encodeBlocks } from '../codec/blocks.js';
 import type { Letter } from '../operators/dead-letter.js';
-import { Intake } from '../operators/intake.js';
-import { addCounts, type Counts, noCounts } from '../ports/progress.js';
+import { Intake, type IntakeSetting } from '../operators/intake.js';
+import { TimeSorter } from '../operators/time-sorter.js';
+import { BUDGETS } from '../ports/budgets.js';
+import { type Counts, noCounts } from '../ports/progress.js';
 import type { SourceEvent } from '../ports/source.js';
-import type { Plan } from '../query/plan.js';
-import { MIN_TIME } from '../query/time.js';
 import { Queue } from './concurrency.js';
 import { missingRecord, RetiredError } from './errors.js';
 import { type Head, Journal, type NewRecord } from './journal.js';
-import { type Cursor, type GenerationId, type LogHead, logSpace, RECORD_WEIGHT_BYTES, segmentKind } from './layout.js';
+import {
+  type Cursor,
+  DOUBTFUL,
+  type GenerationId,
+  type LogHead,
+  logSpace,
+  RECORD_WEIGHT_BYTES,
+  segmentKind,
+} from './layout.js';
 import { letterRecords } from './letters.js';
+import { advance, type Horizon, keepPledge, NO_HORIZON, portionOf } from './log/advance.js';
+import { type HeldPieces, mostPieces, pieceRecords, removeReleased } from './log/held.js';
+import { LEAST_HISTORY_AGE_MS } from './log/history.js';
+import { release } from './log/release.js';
+import type { Timeline } from './log/timeline.js';
+import { replayCommand } from './replay/command.js';
 import type { Runtime } from './runtime.js';
 
 /** One shard's share of one commit of a log. */
@@ -25,11 +39,16 @@ export interface Draft {
   readonly value: LogHead;
   /** One for each shard. */
   readonly segments?: readonly (readonly Block[])[];
+  /** The same, where they are encoded already. */
+  readonly bodies?: readonly Uint8Array[];
   readonly letters?: readonly Letter[];
   readonly records?: readonly NewRecord[];
 }
 
 export interface LogOwner {
+  readonly timeline: Timeline;
+  /** For the range of a replay. */
+  readonly isDoubtful: IntakeSetting['isDoubtful'];
   /** What the partition starts from while it has no head. */
   firstHead(): Promise<LogHead>;
   /** The number of the last commit that a shard is known to have applied. */
@@ -37,8 +56,6 @@ export interface LogOwner {
   /** Hears of each head, with its segments if this instance has just committed them. */
   saw(head: Head<LogHead>, segments?: readonly Segment[]): void;
 }
-
-const RECENT_EVENTS = 1000;
 
 /** Log: one partition's write-ahead log. Its head is the truth about what has been read, whatever the host thinks. */
 export class PartitionLog {
@@ -72,27 +89,65 @@ export class PartitionLog {
   }
 
   /**
-   * Commits those of the events that are not committed yet, and moves the head to `end` at least. The caller vouches
-   * that the source retains no other event below them or `end`, so any that are missing count as lost.
+   * Commits the next of the events that are not committed yet, and with the last moves the head to `end` at least. The
+   * caller vouches that the source retains no other event below them or `end`, so any that are missing count as lost.
    */
-  async append(events: readonly SourceEvent[], end: number): Promise<Counts> {
+  async append(events: readonly SourceEvent[], end: number, horizon = NO_HORIZON): Promise<Counts> {
+    const { runtime } = this;
+    const { plan, operator, geometry, clock } = runtime;
     let counts = noCounts();
-    await this.update(async ({ value }) => {
-      const intake = await this.intake(value);
-      const next = advance(this.runtime.plan, value, events, end, intake);
+    await this.update(async ({ value, number }) => {
+      counts = noCounts();
+      if (value.hold?.isRead) return undefined;
+      const portion = portionOf(runtime, value, events, end);
+      const sorter = portion.isHeld ? new TimeSorter(operator, plan.shards, geometry.leadMs) : undefined;
+      const intake = await this.intake(value, { sorter, isDoubtful: value.replay && this.owner.isDoubtful });
+      const advanced = advance(runtime, value, portion, horizon, intake);
+      if (!advanced) return undefined;
       counts = intake.counts;
-      if (!next) return undefined;
-      const { batches, busyMs } = this.unreported;
-      const timed = {
-        ...next,
-        readMs: this.runtime.clock.now(),
-        batches: next.batches + batches,
-        busyMs: next.busyMs + busyMs,
+
+      const next = this.stamped(await this.withMarksSaved(advanced));
+      const records: NewRecord[] = letterRecords(intake.doubtful, clock.now()).map((each) => ({
+        ...each,
+        kind: DOUBTFUL,
+      }));
+      if (!sorter) return { value: next, segments: intake.segments(), letters: intake.letters, records };
+      const pieces = sorter.pieces(mostPieces(plan.shards));
+      const { id = number + 1, pieces: earlier = 0 } = value.hold ?? {};
+      const hold = { id, pieces: earlier + pieces.length, isRead: !portion.isOpen };
+      return {
+        value: { ...next, hold },
+        letters: intake.letters,
+        records: [...records, ...pieceRecords(hold, pieces)],
       };
-      return { value: timed, segments: intake.segments(), letters: intake.letters };
     });
     this.unreported = { batches: 0, busyMs: 0 };
     return counts;
+  }
+
+  /** Hands the next of the held rows to the shards. The commit notes which, so each piece goes once. */
+  async release(pieces: HeldPieces, horizon: Horizon): Promise<Counts> {
+    let missedUnder: number | undefined;
+    const draftOn = async (head: Head<LogHead>): Promise<Draft | undefined> => {
+      const { hold } = head.value;
+      if (!hold?.isRead) return undefined;
+      const released = await release(this.runtime, head.value, hold, pieces.of(hold), horizon);
+      if (released) return { ...released, value: this.stamped(released.value) };
+      pieces.forget();
+      if ((await this.refresh()).number !== head.number) return undefined;
+      if (missedUnder === head.number) throw missingRecord('log', this.journal.space);
+      missedUnder = head.number;
+      return draftOn(head);
+    };
+    await this.update(draftOn);
+    this.unreported = { batches: 0, busyMs: 0 };
+    await this.removeReleased();
+    return noCounts();
+  }
+
+  async removeReleased(): Promise<void> {
+    const { number, value } = await this.head();
+    await removeReleased(this.journal, number, value);
   }
 
   /**
@@ -105,6 +160,7 @@ export class PartitionLog {
       if (value.promiseMs >= promiseMs && number > 0) return undefined;
       // A newer pledge would move the goal, and a partition that is never idle would never reach it.
       if (value.sequenceNumber < end && value.pledge) return undefined;
+      if (value.hold || value.replay) return undefined;
       return { value: keepPledge({ ...value, pledge: { promiseMs, end } }) };
     });
   }
@@ -114,10 +170,18 @@ export class PartitionLog {
     this.unreported = { batches: this.unreported.batches + 1, busyMs: this.unreported.busyMs + durationMs };
   }
 
-  async intake({ promiseMs }: LogHead): Promise<Intake> {
-    const { plan, operator, references } = this.runtime;
-    const tables = await references.tablesFor(plan.steps);
-    return new Intake({ plan, operator, tables, partition: this.partition, promiseMs });
+  async intake({ promiseMs }: LogHead, setting: Partial<IntakeSetting> = {}): Promise<Intake> {
+    const { plan, operator, geometry, references } = this.runtime;
+    return new Intake({
+      plan,
+      operator,
+      tables: await references.tablesFor(plan.steps),
+      partition: this.partition,
+      promiseMs,
+      historyAgeMs: plan.watermark && Math.max(LEAST_HISTORY_AGE_MS, plan.watermark.delayMs),
+      replayCommand: (timeMs) => replayCommand(plan, geometry, timeMs),
+      ...setting,
+    });
   }
 
   /** Drafts against the head and commits, again and again until a draft wins or there is nothing left to draft. */
@@ -133,9 +197,9 @@ export class PartitionLog {
   private async commit(head: Head<LogHead>, draft: Draft): Promise<boolean> {
     const { plan, clock } = this.runtime;
     const blocks = Array.from({ length: plan.shards }, (_, shard) => draft.segments?.[shard] ?? []);
-    const bodies = blocks.map((each) => encodeBlocks(each));
+    const bodies = draft.bodies ?? blocks.map((each) => encodeBlocks(each));
     const loggedBytes = bodies.reduce((sum, { length }) => sum + length, head.value.loggedBytes + RECORD_WEIGHT_BYTES);
-    const cursor = { number: head.number + 1, promiseMs: draft.value.promiseMs, loggedBytes };
+    const cursor = cursorAt(head.number + 1, { ...draft.value, loggedBytes });
     if (cursor.promiseMs < head.value.promiseMs || draft.value.sequenceNumber < head.value.sequenceNumber) {
       throw new Error(`Bug: partition ${this.partition} would go backwards.`);
     }
@@ -150,9 +214,20 @@ export class PartitionLog {
     if (!committed) return false;
     this.remember(
       committed,
-      bodies.map((body, shard) => ({ cursor, body, blocks: blocks[shard] })),
+      bodies.map((body, shard) => ({ cursor, body, blocks: draft.bodies ? undefined : blocks[shard] })),
     );
     return true;
+  }
+
+  private stamped(head: LogHead): LogHead {
+    const { batches, busyMs } = this.unreported;
+    return { ...head, readMs: this.runtime.clock.now(), batches: head.batches + batches, busyMs: head.busyMs + busyMs };
+  }
+
+  private async withMarksSaved(head: LogHead): Promise<LogHead> {
+    if (!head.marks || head.marks.length < BUDGETS.headMarks) return head;
+    await this.owner.timeline.write(this.partition, head.marks);
+    return { ...head, marks: undefined };
   }
 
   private remember(head: Head<LogHead>, segments?: readonly Segment[]): Head<LogHead> {
@@ -162,55 +237,18 @@ export class PartitionLog {
   }
 }
 
-/** Feeds the intake what lies past the head, and gives the head after that. Undefined if nothing does. */
-function advance(
-  plan: Plan,
-  head: LogHead,
-  events: readonly SourceEvent[],
-  end: number,
-  intake: Intake,
-): LogHead | undefined {
-  let { sequenceNumber, element, enqueuedMs } = head;
-  for (const event of events) {
-    if (event.sequenceNumber < sequenceNumber) continue;
-    if (event.sequenceNumber > sequenceNumber) element = 0;
-    intake.counts.lost += event.sequenceNumber - sequenceNumber;
-    intake.add(event, element);
-    const { part } = event;
-    const isWhole = !part || part.endsFile;
-    sequenceNumber = event.sequenceNumber + (isWhole ? 1 : 0);
-    element = isWhole ? 0 : Math.max(element, part.firstElement + part.elements.length);
-    enqueuedMs = event.enqueuedMs;
-  }
-  if (end > sequenceNumber) {
-    intake.counts.lost += end - sequenceNumber;
-    [sequenceNumber, element] = [end, 0];
-  }
-  if (sequenceNumber === head.sequenceNumber && element === head.element) return undefined;
-
-  const vouchedMs = Math.max(head.vouchedMs, intake.vouchedMs);
-  const promises = plan.watermark && vouchedMs > MIN_TIME && !events.at(-1)?.part?.holdsWatermark;
-  const { read, late, rejected } = intake.counts;
-  const fade = Math.exp(-read / RECENT_EVENTS);
-  return keepPledge({
-    ...head,
+function cursorAt(number: number, head: LogHead): Cursor {
+  const { promiseMs, loggedBytes, sequenceNumber, history, goneMs, hold, replay } = head;
+  return {
+    number,
+    promiseMs,
+    loggedBytes,
     sequenceNumber,
-    element,
-    enqueuedMs,
-    promiseMs: promises ? Math.max(head.promiseMs, vouchedMs - plan.watermark.delayMs) : head.promiseMs,
-    vouchedMs,
-    latestMs: Math.max(head.latestMs, intake.latestMs),
-    activeMs: Math.max(head.activeMs, intake.activeMs),
-    counts: addCounts(head.counts, intake.counts),
-    recent: { read: head.recent.read * fade + read, setAside: head.recent.setAside * fade + late + rejected },
-    lastLetter: intake.letters.at(-1)?.message ?? head.lastLetter,
-  });
-}
-
-function keepPledge(head: LogHead): LogHead {
-  const { pledge } = head;
-  if (!pledge || head.sequenceNumber < pledge.end) return head;
-  return { ...head, promiseMs: Math.max(head.promiseMs, pledge.promiseMs), pledge: null };
+    history,
+    goneMs,
+    holds: hold && true,
+    replays: replay && true,
+  };
 }
 
 /** Nearly all of its recent events became dead letters. */

@@ -1,4 +1,5 @@
 import { createOperator } from '../operators/create-operator.js';
+import { type Geometry, geometryOf } from '../operators/geometry.js';
 import { JoinTable } from '../operators/join-table.js';
 import type { Operator } from '../operators/operator.js';
 import type { JoinTables } from '../operators/steps.js';
@@ -21,6 +22,8 @@ export interface Ports {
   readonly random: Random;
   /** Takes secrets out of an error's text before it is stored. */
   readonly redact?: (text: string) => string;
+  /** False where the clock need not move between batches, so that no wait for the rest of a history would end. */
+  readonly waitsForHistory?: boolean;
 }
 
 /** How old an instance lets its view of the control row and of the source's partitions get. */
@@ -30,6 +33,7 @@ export const VIEW_MAX_AGE_MS = 1000;
 export interface Runtime extends Ports {
   readonly plan: Plan;
   readonly operator: Operator;
+  readonly geometry: Geometry;
   readonly topology: Cached<Topology>;
   readonly references: References;
 }
@@ -39,6 +43,7 @@ export function createRuntime(plan: Plan, ports: Ports): Runtime {
     ...ports,
     plan,
     operator: createOperator(plan),
+    geometry: geometryOf(plan),
     topology: new Cached(ports.clock, VIEW_MAX_AGE_MS, () => ports.source.topology()),
     references: new References(plan, ports.environment, ports.clock),
   };

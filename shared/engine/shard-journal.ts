@@ -1,6 +1,6 @@
 import { RetiredError } from './errors.js';
 import { type Head, Journal, type NewRecord } from './journal.js';
-import { DELTA, firstShardHead, type GenerationId, type ShardHead, shardSpace } from './layout.js';
+import { DELTA, type GenerationId, type ShardHead, shardSpace } from './layout.js';
 import type { Runtime } from './runtime.js';
 
 export interface DeltaMeta {
@@ -23,10 +23,10 @@ export class ShardJournal extends Journal<ShardHead> {
     { store, random }: Runtime,
     readonly generation: GenerationId,
     readonly shard: number,
-    partitions: readonly string[],
+    first: ShardHead,
   ) {
     super(store, shardSpace(generation, shard), random);
-    this.latest = this.first = Journal.empty(firstShardHead(partitions));
+    this.latest = this.first = Journal.empty(first);
   }
 
   async refresh(): Promise<Head<ShardHead>> {

@@ -1,9 +1,11 @@
+import { MIN_TIME } from '../query/time.js';
 import { computeBatch } from './batch.js';
 import { hasElapsed, Queue } from './concurrency.js';
-import { missingRecord } from './errors.js';
-import { type Gathered, Inbox } from './inbox.js';
+import { missingRecord, StateLimitError } from './errors.js';
+import { Inbox } from './inbox.js';
 import type { Journal } from './journal.js';
-import type { LogHead, ShardHead } from './layout.js';
+import { type ControlHead, isClosing, isEndingReplay, type LogHead, type ShardHead } from './layout.js';
+import { type Chosen, chooseSegments } from './merge-order.js';
 import { Outbox } from './outbox.js';
 import { type Loaded, Replica } from './replica.js';
 import type { Runtime } from './runtime.js';
@@ -17,7 +19,7 @@ export interface ApplyOptions {
 }
 
 export interface ShardSetting {
-  readonly emitsFromMs: number;
+  readonly control: ControlHead;
   /** The source's partitions, as of a moment ago. */
   partitions(): Promise<readonly string[]>;
   journalOf(partition: string): Journal<LogHead>;
@@ -27,6 +29,11 @@ const LEAST_REST_MS = 10;
 const MOST_REST_MS = 2000;
 /** A loser soon tries again, and it is the winners that rest, or the same few would win every time. */
 const MOST_RETRY_MS = 200;
+/** A call takes turns for about this long, and leaves the rest to the next. */
+const APPLY_BUDGET_MS = 120_000;
+/** A copy of the state that no turn has used for this long, beyond the trigger interval, is not worth its memory. */
+const KEEP_STATE_MS = 300_000;
+const NO_SEGMENTS: Chosen = { segments: new Map(), leavesSome: true };
 
 /** Apply: merges the partitions' segments into one shard's state, a numbered batch at a time. */
 export class Shard {
@@ -36,6 +43,8 @@ export class Shard {
   restMs = 0;
   private readonly replica: Replica;
   private readonly queue = new Queue();
+  /** When the copy of the state was last used, while there is one. */
+  private usedMs: number | undefined;
 
   constructor(
     private readonly runtime: Runtime,
@@ -60,45 +69,88 @@ export class Shard {
 
   /** Frees the state's memory. The next batch loads it again. */
   unload(): Promise<void> {
+    this.usedMs = undefined;
     return this.queue.run(() => Promise.resolve(this.replica.drop()));
   }
 
+  /** Frees what is kept for a shard that this instance's triggers do not run. */
+  letGo(): void {
+    const { clock, plan } = this.runtime;
+    this.inbox.forgetSegments();
+    if (this.usedMs !== undefined && hasElapsed(clock, this.usedMs, KEEP_STATE_MS + plan.triggerMs)) void this.unload();
+  }
+
+  /** The greatest watermark, up to a limit, that something in the state waits for. */
+  lastDueMs(limitMs: number): Promise<number> {
+    return this.queue.run(async () => (await this.load()).applier.lastDueMs?.(limitMs) ?? MIN_TIME);
+  }
+
+  /** The earliest start of the sessions in the state that end after a time. */
+  openFromMs(afterMs: number): Promise<number> {
+    return this.queue.run(async () => (await this.load()).applier.openFromMs?.(afterMs) ?? MIN_TIME);
+  }
+
+  private load(): Promise<Loaded> {
+    this.usedMs = this.runtime.clock.now();
+    return this.replica.load();
+  }
+
   private async merge({ intervalMs, polls = false }: ApplyOptions): Promise<void> {
+    const { clock, random } = this.runtime;
+    const beganMs = clock.now();
     let holeUnder: number | undefined;
+    let most = Infinity;
     while (this.hasWork(intervalMs, polls)) {
       // Among rivals the copy is probably behind, and reading first is cheaper than losing first.
       if (polls || this.restMs > 0) this.replica.doubt();
-      const loaded = await this.replica.load();
+      const loaded = await this.load();
       if (!this.hasWork(intervalMs, polls)) return;
 
-      const { cursors } = loaded.head.value;
-      const gathered = await this.inbox.gather(cursors, polls ? Object.keys(cursors) : []);
-      if (gathered.hasHole) {
+      const chosen = await this.choose(loaded.head.value, polls, most);
+      if (!chosen) {
         if (holeUnder === loaded.head.number) throw missingRecord('log', this.journal.space);
         holeUnder = loaded.head.number;
         this.replica.doubt();
-      } else if (gathered.segments.size === 0 && !this.timerIsDue()) {
-        return;
-      } else if (await this.commit(loaded, gathered)) {
+        continue;
+      }
+      if (chosen.segments.size === 0 && !this.isUnfinished() && !this.timerIsDue()) return;
+
+      let isCommitted;
+      try {
+        isCommitted = await this.commit(loaded, chosen);
+      } catch (error) {
+        // The segment that is furthest behind may free what the others need.
+        if (!(error instanceof StateLimitError) || [...chosen.segments.values()].flat().length < 2) throw error;
+        most = 1;
+        continue;
+      }
+      if (isCommitted) {
         this.restMs = this.restMs < LEAST_REST_MS ? 0 : this.restMs * 0.7;
-        if (!gathered.isFull) return;
+        if ((!chosen.leavesSome && !this.isUnfinished()) || hasElapsed(clock, beganMs, APPLY_BUDGET_MS)) return;
         intervalMs = 0;
         await this.outbox.flush();
       } else {
         this.restMs = Math.min(MOST_REST_MS, Math.max(LEAST_REST_MS, this.restMs * 1.7));
-        await this.runtime.clock.sleep(this.runtime.random() * Math.min(this.restMs, MOST_RETRY_MS));
+        await clock.sleep(random() * Math.min(this.restMs, MOST_RETRY_MS));
       }
     }
   }
 
-  private async commit(loaded: Loaded, { segments }: Gathered): Promise<boolean> {
+  /** Undefined if a segment is missing. Nothing new is merged until the last turn's work is done. */
+  private async choose(head: ShardHead, polls: boolean, most: number): Promise<Chosen | undefined> {
+    if (isClosing(head) || isEndingReplay(head)) return NO_SEGMENTS;
+    const gathered = await this.inbox.gather(head.cursors, polls ? Object.keys(head.cursors) : []);
+    return gathered.hasHole ? undefined : chooseSegments(this.runtime, head, gathered, most);
+  }
+
+  private async commit(loaded: Loaded, { segments }: Chosen): Promise<boolean> {
     const { plan, clock, references } = this.runtime;
     const tables = await references.tablesFor(plan.dedupe?.steps);
     // Asked after the promises were read, so that they cannot pass over a partition that was added before them.
     const partitions = await this.setting.partitions();
-    const { emitsFromMs } = this.setting;
+    const { control } = this.setting;
     try {
-      const batch = computeBatch(plan, loaded, { segments, partitions, tables, emitsFromMs, nowMs: clock.now() });
+      const batch = computeBatch(this.runtime, loaded, { segments, partitions, tables, control, nowMs: clock.now() });
       // The cursors, the state's delta and the rows to emit are one write. A crash before it leaves the segments
       // unapplied, and after it leaves an outbox for any instance to deliver.
       const head = await this.journal.commit(loaded.head, batch.value, batch.records);
@@ -117,7 +169,14 @@ export class Shard {
 
   private hasWork(intervalMs: number, polls: boolean): boolean {
     const isBehind = this.inbox.behind(this.head.cursors).length > 0;
+    if (this.isUnfinished()) return true;
     return (isBehind || polls || this.timerIsDue()) && hasElapsed(this.runtime.clock, this.head.appliedMs, intervalMs);
+  }
+
+  /** The last turn met its budget, and left work that needs no new segment. */
+  private isUnfinished(): boolean {
+    const { head } = this;
+    return isClosing(head) || isEndingReplay(head) || head.timerDueMs <= head.appliedMs;
   }
 
   private timerIsDue(): boolean {

@@ -30,6 +30,7 @@ export function copyRows(): Operator {
           const [ids, rows] = columns as string[][];
           ids.forEach((id, at) => turn.output.addRow(id, rows[at]));
         }
+        return turn.watermarkMs;
       },
       dueMs: () => MAX_TIME,
     }),

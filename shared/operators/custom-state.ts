@@ -1,7 +1,7 @@
 import type { Block } from '../codec/blocks.js';
-import { QueryError } from '../ports/errors.js';
+import { BUDGETS } from '../ports/budgets.js';
 import type { CustomState, Plan, Row } from '../query/plan.js';
-import { MAX_TIME } from '../query/time.js';
+import { MAX_TIME, MIN_TIME } from '../query/time.js';
 import { copy, copyTop } from './copy.js';
 import { blame, letterForItem, letterForRow } from './dead-letter.js';
 import { Emitter } from './emitter.js';
@@ -23,9 +23,6 @@ interface Entry {
   readonly cause: string;
   readonly firings: number;
 }
-
-/** A timer that sets itself again fires once per period, however far the watermark has jumped. */
-const MAX_EXTRA_FIRINGS = 1_000_000;
 
 /** Runs a user's handler over each key's state and timers. */
 export function customState(plan: Plan, computation: CustomState): Operator {
@@ -50,8 +47,11 @@ class StateApplier implements Applier {
   private readonly byClock: DueQueue;
   /** Rows that wait until the watermark has passed them, since an earlier one may still come. */
   private readonly waiting: KeyedTable<Item>;
+  /** The keys by their first event-time timer that is not their expiry, since no output waits for that. */
+  private readonly byOwnTimer: DueQueue | undefined;
+  /** In update mode, each key's latest row while a replay runs. Null stands for one that is filtered out. */
+  private readonly unsent: KeyedTable<string | null>;
   private readonly emitter: Emitter;
-  private firingsLeft = 0;
 
   constructor(
     private readonly plan: Plan,
@@ -61,39 +61,68 @@ class StateApplier implements Applier {
     this.keys = state.keyed<Entry>('keys', ({ timers }) => firstTimerMs(timers, 'eventTime'));
     this.byClock = this.keys.orderBy(({ timers }) => firstTimerMs(timers, 'processingTime'));
     this.waiting = state.keyed<Item>('waiting', ({ timeMs }) => timeMs + 1);
+    this.unsent = state.keyed<string | null>('unsent', () => MAX_TIME);
+    if (computation.expireAfterMs !== undefined) {
+      this.byOwnTimer = this.keys.orderBy(({ timers }) => firstTimerMs(timers.filter(isOwn), 'eventTime'));
+    }
     this.emitter = new Emitter(plan, state);
     state.setTimerDue(() => this.byClock.peek()?.dueMs ?? MAX_TIME);
   }
 
-  apply(segments: readonly Block[], turn: Turn): void {
+  apply(segments: readonly Block[], turn: Turn): number {
     const items = itemsIn(segments);
-    this.firingsLeft = MAX_EXTRA_FIRINGS + 10 * (this.keys.size + this.waiting.size + items.length);
+    if (turn.replay === 'ending') for (const [key] of [...this.unsent.entries()]) this.send(key, turn);
     this.fireByClock(turn);
-    if (this.plan.watermark) this.applyInOrder(items, turn);
-    else for (const item of items) this.onRow(item, turn);
+    if (this.plan.watermark) return this.applyInOrder(items, turn);
+    for (const item of items) this.onRow(item, turn);
+    return turn.watermarkMs;
   }
 
   dueMs(): number {
-    return Math.min(this.keys.dueMs, this.waiting.dueMs);
+    const timerMs = this.byOwnTimer ? (this.byOwnTimer.peek()?.dueMs ?? MAX_TIME) : this.keys.dueMs;
+    return Math.min(timerMs, this.waiting.dueMs);
   }
 
-  /** Rows and timers interleave by event time, a timer before the rows of its time, however the batches fell. */
-  private applyInOrder(items: readonly Item[], turn: Turn): void {
-    for (const item of items) this.waiting.set(idOf(item), item);
-    const ready = this.waiting.takeDue(turn.watermarkMs).map(([, item]) => item);
-    for (const item of ready.sort((a, b) => comparePlaces(a, b) || compareSiblings(a, b))) {
-      this.fireByWatermark(item.timeMs, turn);
-      this.onRow(item, turn);
+  lastDueMs(limitMs: number): number {
+    let lastMs = MIN_TIME;
+    const note = (dueMs: number): void => void (dueMs <= limitMs && (lastMs = Math.max(lastMs, dueMs)));
+    for (const [, { timeMs }] of this.waiting.entries()) note(timeMs + 1);
+    for (const [, { timers }] of this.keys.entries()) {
+      for (const timer of timers) if (isOwn(timer) && timer.domain === 'eventTime') note(timer.atMs);
     }
-    this.fireByWatermark(turn.watermarkMs, turn);
+    return lastMs;
   }
 
-  private fireByWatermark(throughMs: number, turn: Turn): void {
-    for (let due; (due = this.keys.firstDue(throughMs));) this.onTimer(due.key, 'eventTime', turn);
+  /**
+   * Rows and timers interleave by event time, a timer before the rows of its time, however the batches fell. A timer
+   * that sets itself again fires once per period, however far the watermark jumps, so the budget counts firings too.
+   */
+  private applyInOrder(items: readonly Item[], turn: Turn): number {
+    for (const item of items) this.waiting.set(idOf(item), item);
+    const sizeBefore = turn.output.size;
+    /** The rows of the next time, last first. */
+    let ready: Item[] = [];
+    for (let firings = 0; ;) {
+      if (ready.length === 0) ready = this.takeEarliest(turn.watermarkMs);
+      const timer = this.keys.firstDue(ready.at(-1)?.timeMs ?? turn.watermarkMs);
+      if (!timer && ready.length === 0) return turn.watermarkMs;
+      if (Math.max(firings, turn.output.size - sizeBefore) >= BUDGETS.turnRows) break;
+      if (timer) this.onTimer(timer.key, 'eventTime', turn);
+      else this.onRow(ready.pop()!, turn);
+      if (timer) firings++;
+    }
+    for (const item of ready) this.waiting.set(idOf(item), item);
+    return Math.max(turn.previousWatermarkMs, Math.min(this.keys.dueMs, this.waiting.dueMs) - 1);
+  }
+
+  private takeEarliest(watermarkMs: number): Item[] {
+    const rows = this.waiting.takeDue(Math.min(watermarkMs, this.waiting.dueMs)).map(([, item]) => item);
+    return rows.sort((a, b) => comparePlaces(b, a) || compareSiblings(b, a));
   }
 
   private fireByClock(turn: Turn): void {
-    for (let due; (due = this.byClock.peek()) && due.dueMs <= turn.nowMs;) {
+    for (let firings = 0, due; firings < BUDGETS.turnRows && (due = this.byClock.peek()); firings++) {
+      if (due.dueMs > turn.nowMs) return;
       this.onTimer(due.key, 'processingTime', turn);
     }
   }
@@ -101,7 +130,7 @@ class StateApplier implements Applier {
   private onRow(item: Item, turn: Turn): void {
     const { handler, expireAfterMs } = this.computation;
     const held = this.keys.get(item.key);
-    const timers = held?.timers.filter(({ name }) => name !== null) ?? [];
+    const timers = held?.timers.filter(isOwn) ?? [];
     const expiry: StoredTimer[] = [];
     if (expireAfterMs !== undefined) {
       const [domain, fromMs] = this.plan.watermark
@@ -123,13 +152,8 @@ class StateApplier implements Applier {
     const timers = held.timers.filter((each) => each !== firing);
     if (firing.name === null) {
       // The expiry may have been set by code that is no longer the query's.
-      return this.keys.set(key, this.computation.expireAfterMs === undefined ? { ...held, timers } : undefined);
-    }
-    if (--this.firingsLeft < 0) {
-      throw new QueryError(
-        `Timers such as "${firing.name}" fired more than ${MAX_EXTRA_FIRINGS} times in one batch. ` +
-          'Let a repeating timer stop after a while, or give it a longer period.',
-      );
+      if (this.computation.expireAfterMs === undefined) return this.keys.set(key, { ...held, timers });
+      return this.forget(key, turn);
     }
 
     const timer = { name: firing.name, time: new Date(firing.atMs) };
@@ -138,7 +162,7 @@ class StateApplier implements Applier {
       this.call(key, entry, { firing }, turn, (call) => this.computation.handler.onTimer?.(timer, call));
     } catch (error) {
       turn.output.letters.push(letterForRow('failed', blame(error), { ...this.keyRow(key), timer }));
-      this.store(key, entry);
+      this.store(key, entry, turn);
     }
   }
 
@@ -158,21 +182,38 @@ class StateApplier implements Applier {
     const { box, timers } = copy(Call.outcome(call));
     const rows = emitted.map((row) => this.emitter.finish(emitted.length > 1 ? copyTop(row) : row));
 
-    this.store(key, { ...entry, box, timers: [...timers, ...expiry] });
     rows.forEach((json, at) => {
-      const id = this.plan.mode === 'update' ? groupId(undefined, key) : `${entry.cause}:${entry.firings}:${at}`;
-      this.emitter.emit(turn, id, json);
+      if (this.plan.mode !== 'update') this.emitter.emit(turn, `${entry.cause}:${entry.firings}:${at}`, json);
+      else if (turn.replay === 'running') this.unsent.set(key, json ?? null);
+      else this.emitter.emit(turn, groupId(undefined, key), json);
     });
+    this.store(key, { ...entry, box, timers: [...timers, ...expiry] }, turn);
   }
 
-  private store(key: Key, entry: Entry): void {
-    const isEmpty = entry.box === undefined && entry.timers.every(({ name }) => name === null);
-    this.keys.set(key, isEmpty ? undefined : entry);
+  private store(key: Key, entry: Entry, turn: Turn): void {
+    if (entry.box === undefined && !entry.timers.some(isOwn)) this.forget(key, turn);
+    else this.keys.set(key, entry);
+  }
+
+  private forget(key: Key, turn: Turn): void {
+    this.keys.delete(key);
+    this.send(key, turn);
+  }
+
+  private send(key: Key, turn: Turn): void {
+    const json = this.unsent.get(key);
+    if (json === undefined) return;
+    this.emitter.emit(turn, groupId(undefined, key), json ?? undefined);
+    this.unsent.delete(key);
   }
 
   private keyRow(key: Key): Row {
     return assignKey({}, this.computation.keys, key);
   }
+}
+
+function isOwn({ name }: StoredTimer): boolean {
+  return name !== null;
 }
 
 function rowsFrom(result: unknown): readonly Row[] {

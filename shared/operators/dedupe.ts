@@ -1,6 +1,7 @@
 import type { Dedupe, Plan } from '../query/plan.js';
-import { MAX_TIME, MIN_TIME } from '../query/time.js';
+import { MAX_TIME } from '../query/time.js';
 import { type Letter, letterForItem } from './dead-letter.js';
+import { DedupeOrder } from './dedupe-order.js';
 import type { Item } from './item.js';
 import { keyReader } from './key.js';
 import { collectItems, detach, itemsIn } from './logged-items.js';
@@ -21,7 +22,7 @@ export function dropDuplicates(plan: Plan, { fields, withinWatermark, steps }: D
   return {
     waitsForWatermark: next.waitsForWatermark,
     isLate: (timeMs, promiseMs) => (withinWatermark && timeMs <= promiseMs) || next.isLate(timeMs, promiseMs),
-    closingTime: (latestMs) => Math.max(withinWatermark ? latestMs + delayMs : MIN_TIME, next.closingTime(latestMs)),
+    closingTime: (latestMs) => next.closingTime(latestMs),
     admit(item) {
       item.key = keyOf(item.row);
       detach(item, plan.source.reader);
@@ -30,14 +31,16 @@ export function dropDuplicates(plan: Plan, { fields, withinWatermark, steps }: D
     collect: collectItems,
     open(state) {
       const seen = state.keyed<number>('seen', (forgetMs) => forgetMs);
+      const order = new DedupeOrder(state, delayMs, withinWatermark ? delayMs : Infinity);
       const applier = next.open(state);
       return {
         apply(segments, turn) {
           const runner = new StepRunner(steps, turn.tables);
           const collector = next.collect();
           const passed: Item[] = [];
-          for (const item of itemsIn(segments)) {
-            if (seen.get(item.key) !== undefined) {
+          for (const [item, liveWatermarkMs] of order.take(itemsIn(segments), turn)) {
+            const forgetMs = seen.get(item.key);
+            if (forgetMs !== undefined && !(forgetMs <= liveWatermarkMs && forgetMs < item.timeMs)) {
               turn.output.duplicates++;
               continue;
             }
@@ -60,14 +63,18 @@ export function dropDuplicates(plan: Plan, { fields, withinWatermark, steps }: D
             seen.set(item.key, withinWatermark ? item.timeMs + delayMs : MAX_TIME);
             passed.push(item);
           }
-          seen.takeDue(turn.watermarkMs);
+          // Sorted rows wait for the watermark, so they come a delay later than they did live.
+          seen.takeDue(turn.watermarkMs - (turn.order === 'sorting' ? delayMs : 0));
           const { letters } = turn.output;
           const lettersBefore = letters.length;
-          applier.apply(collector.segment(), turn);
+          const reachedMs = applier.apply(collector.segment(), turn);
           // The same goes for a row that a state handler threw on. With a watermark, that row is late by now.
           if (!plan.watermark) for (const { key } of retriable(passed, letters.slice(lettersBefore))) seen.delete(key);
+          return reachedMs;
         },
         dueMs: (watermarkMs) => applier.dueMs(watermarkMs),
+        lastDueMs: applier.lastDueMs?.bind(applier),
+        openFromMs: applier.openFromMs?.bind(applier),
         emitTable: applier.emitTable?.bind(applier),
       };
     },

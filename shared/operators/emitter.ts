@@ -1,5 +1,5 @@
 import type { Aggregation, Plan, Row, RowStep } from '../query/plan.js';
-import { MAX_TIME } from '../query/time.js';
+import { MAX_TIME, MIN_TIME } from '../query/time.js';
 import type { Folds } from './aggregates/folds.js';
 import { blame, letterForRow } from './dead-letter.js';
 import type { Key } from './key.js';
@@ -17,9 +17,20 @@ type Shown = readonly [json: string, closesMs: number];
 /** Among the shown rows while no row has been written without being remembered. No row has this id. */
 const ALL_ARE_KNOWN = null;
 
+const PARTIAL =
+  'This window began before the point that the query was reset to, so the row is short and was not written.';
+
+/** Whether counting more events can take a row out of the result, which a replay must then take out of the sink. */
+function canLoseRows({ computation, resultSteps, mode, sink }: Plan): boolean {
+  if (!sink.keyed || !computation) return false;
+  if (resultSteps.some(({ kind }) => kind === 'filter')) return true;
+  return computation.kind === 'state' ? mode === 'append' : computation.window?.kind === 'session';
+}
+
 /** Takes result rows through the steps after the computation, and removes those that stop passing. */
 export class Emitter {
   private readonly steps: readonly RowStep[];
+  private readonly notesWritten: boolean;
   protected readonly filters: boolean;
   /** Whether `shown` is kept up. It is claimed either way, since an earlier version of the query may have filled it. */
   protected remembers: boolean;
@@ -30,6 +41,7 @@ export class Emitter {
     protected readonly state: State,
   ) {
     this.steps = plan.resultSteps;
+    this.notesWritten = canLoseRows(plan);
     this.remembers = this.filters = this.changesRowsBy('filter');
     this.shown = state.keyed<Shown>('shown', ([, closesMs]) => closesMs);
   }
@@ -42,9 +54,11 @@ export class Emitter {
   }
 
   /** Emits what `finish` gave. */
-  emit(turn: Turn, id: string, json: string | undefined, closesMs = MAX_TIME): void {
+  emit(turn: Turn, id: string, json: string | undefined, window?: Span): void {
     if (json === undefined) return void this.hide(turn, id);
     turn.output.addRow(id, json);
+    if (this.notesWritten) this.noteWritten(turn, id, json, window);
+    const closesMs = window && this.plan.mode === 'update' ? window.endMs : MAX_TIME;
     if (this.remembers && turn.emitsChanges) this.shown.set(id, [json, closesMs]);
   }
 
@@ -54,6 +68,14 @@ export class Emitter {
 
   protected changesRowsBy(kind: RowStep['kind']): boolean {
     return this.plan.mode !== 'append' && this.steps.some((step) => step.kind === kind);
+  }
+
+  private noteWritten({ output }: Turn, id: string, json: string, window: Span | undefined): void {
+    const { computation, sink } = this.plan;
+    // A session's end changes, and a sink may find the row by that.
+    const moves = !sink.findsById && computation?.kind === 'aggregate' && computation.window?.kind === 'session';
+    if (!moves && this.shown.get(id)) return;
+    output.written.push([id, sink.findsById ? '{}' : json, window?.startMs ?? MIN_TIME]);
   }
 
   /** Removes a row as it was last written. False if it is not known to be in the sink. */
@@ -78,8 +100,13 @@ export class GroupEmitter extends Emitter {
     this.remembers ||= this.changesRowsBy('map') && !plan.sink.findsById;
   }
 
-  emitGroups(turn: Turn, window: Span | undefined, groups: Groups): void {
+  /** Call it before a turn that has rows. */
+  begin(turn: Turn): void {
     if (turn.emitsChanges && !this.filters) this.noteWhetherAllAreKnown();
+  }
+
+  /** Passes over a window that was read only in part. */
+  emitGroups(turn: Turn, window: Span | undefined, groups: Groups): void {
     if (window && window.startMs < turn.emitsFromMs) return;
     const { keys } = this.aggregation;
     const asColumns = this.plan.resultSteps.length === 0 && groups.keys.length > 1;
@@ -90,14 +117,26 @@ export class GroupEmitter extends Emitter {
     }
 
     const startRow = rowStarter(window, keys);
-    const closesMs = window && this.plan.mode === 'update' ? window.endMs : MAX_TIME;
     groups.keys.forEach((key, slot) => {
       const id = groupId(window, key);
       try {
-        this.emit(turn, id, this.finish(this.folds.assignResults(startRow(key), groups.accumulators, slot)), closesMs);
+        this.emit(turn, id, this.finish(this.folds.assignResults(startRow(key), groups.accumulators, slot)), window);
       } catch (error) {
         turn.output.letters.push(letterForRow('failed', blame(error), startRow(key)));
         this.remove(turn, id, startRow(key));
+      }
+    });
+  }
+
+  /** Keeps the rows of a window that was read only in part as dead letters, since no other row has their events. */
+  setAside({ output }: Turn, window: Span, { keys, accumulators }: Groups): void {
+    const startRow = rowStarter(window, this.aggregation.keys);
+    keys.forEach((key, slot) => {
+      try {
+        const row: unknown = JSON.parse(toJson(this.folds.assignResults(startRow(key), accumulators, slot)));
+        output.letters.push(letterForRow('refused', PARTIAL, row));
+      } catch (error) {
+        output.letters.push(letterForRow('failed', blame(error), startRow(key)));
       }
     });
   }

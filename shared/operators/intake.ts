@@ -2,13 +2,14 @@ import type { Block } from '../codec/blocks.js';
 import { noCounts } from '../ports/progress.js';
 import { formatDuration } from '../query/duration.js';
 import type { Plan, Row } from '../query/plan.js';
-import { formatTime, MIN_TIME } from '../query/time.js';
+import { formatTime, MAX_TIME, MIN_TIME } from '../query/time.js';
 import { copyData } from './copy.js';
 import { blame, type DeadLetterReason, type Letter } from './dead-letter.js';
 import { type Item, keepEvent, type KeptEvent } from './item.js';
 import { shardOf } from './key.js';
 import type { Collector, Operator } from './operator.js';
 import { type JoinTables, StepRunner } from './steps.js';
+import type { TimeSorter } from './time-sorter.js';
 
 export interface IntakeSetting {
   readonly plan: Plan;
@@ -17,21 +18,37 @@ export interface IntakeSetting {
   readonly partition: string;
   /** The partition's promise as it stood before this batch. */
   readonly promiseMs: number;
+  /** An event that arrives more than this after its time is history. */
+  readonly historyAgeMs?: number;
+  /** Takes the rows in place of `segments`. */
+  readonly sorter?: TimeSorter;
+  /** Picks rows that count, and that would be late but for a replay. */
+  readonly isDoubtful?: (item: Item) => boolean;
+  /** The command that would count a late event of this time. */
+  readonly replayCommand?: (timeMs: number) => string;
 }
 
 /** Takes one batch of events to segments: decodes, validates, runs the steps, judges lateness, splits by shard. */
 export class Intake {
   readonly counts = noCounts();
   readonly letters: Letter[] = [];
+  /** Letters for the rows that `isDoubtful` picked, in case the replay does not write their windows. */
+  readonly doubtful: Letter[] = [];
   /** The latest event time seen. */
   latestMs = MIN_TIME;
   /** The same, but with no event counting as later than its arrival, so that a fast clock makes nobody late. */
   vouchedMs = MIN_TIME;
   /** When the last event that had a time arrived. */
   activeMs = MIN_TIME;
+  /** When the last event arrived that was history and moved the promise. */
+  historyMs = MIN_TIME;
+  /** The most that an event was dated ahead of its arrival. */
+  aheadMs = 0;
+  earliestLateMs = MAX_TIME;
   private readonly runner: StepRunner;
   private readonly collectors: (Collector | undefined)[];
   private readonly maxClockSkewMs: number;
+  private readonly historyAgeMs: number;
   private readonly runsUserCode: boolean;
 
   constructor(private readonly setting: IntakeSetting) {
@@ -39,6 +56,7 @@ export class Intake {
     this.runner = new StepRunner(plan.steps, tables);
     this.collectors = Array.from({ length: plan.shards });
     this.maxClockSkewMs = plan.watermark?.maxClockSkewMs ?? Infinity;
+    this.historyAgeMs = setting.historyAgeMs ?? Infinity;
     this.runsUserCode = plan.steps.some((step) => 'run' in step);
   }
 
@@ -64,7 +82,7 @@ export class Intake {
   }
 
   private addElement(event: KeptEvent, element: number, value: unknown): void {
-    const { plan, operator, partition, promiseMs } = this.setting;
+    const { plan, operator, partition, promiseMs, sorter, isDoubtful } = this.setting;
     let row: Row;
     try {
       row = plan.source.reader.parse(value);
@@ -101,20 +119,31 @@ export class Intake {
       this.latestMs = Math.max(this.latestMs, latestMs);
       this.vouchedMs = Math.max(this.vouchedMs, Math.min(latestMs, enqueuedMs));
       this.activeMs = enqueuedMs;
+      if (latestMs - enqueuedMs > this.aheadMs) this.aheadMs = latestMs - enqueuedMs;
+      if (enqueuedMs - latestMs > this.historyAgeMs && latestMs - plan.watermark!.delayMs > promiseMs) {
+        this.historyMs = enqueuedMs;
+      }
     }
 
     let late: Item | undefined;
     let collected = 0;
     for (const item of items) {
       if (operator.isLate(item.timeMs, promiseMs)) {
-        late = item;
+        if (!late || item.timeMs < late.timeMs) late = item;
         continue;
       }
       const shard = plan.shards === 1 ? 0 : shardOf(operator.shardKey(item), plan.shards);
-      (this.collectors[shard] ??= operator.collect()).add(item);
+      if (sorter) sorter.add(item, shard);
+      else (this.collectors[shard] ??= operator.collect()).add(item);
       collected++;
     }
-    if (late) return this.setAside('late', this.describeLate(late, collected), event, element, collected === 0);
+    if (late) {
+      this.earliestLateMs = Math.min(this.earliestLateMs, late.timeMs);
+      return this.setAside('late', this.describeLate(late, collected), event, element, collected === 0);
+    }
+    if (isDoubtful && items.some(isDoubtful)) {
+      this.doubtful.push(this.letterFor('late', 'It came after its windows had closed.', event, element, false));
+    }
     this.counts.read++;
     if (collected > 0) this.counts.accepted++;
     else this.counts.filtered++;
@@ -127,18 +156,31 @@ export class Intake {
     element: number | undefined,
     canRetry = true,
   ): void {
-    const { plan, partition } = this.setting;
     this.counts.read++;
     this.counts[reason === 'late' ? 'late' : 'rejected']++;
+    this.letters.push(this.letterFor(reason, message, event, element, canRetry));
+  }
+
+  private letterFor(
+    reason: DeadLetterReason,
+    message: string,
+    event: KeptEvent,
+    element: number | undefined,
+    canRetry: boolean,
+  ): Letter {
+    const { plan, partition } = this.setting;
     const kept = element === undefined ? event : keepEvent(event, element, plan.source.reader);
-    this.letters.push({ reason, message, origin: { partition, event: kept, element }, canRetry });
+    return { reason, message, origin: { partition, event: kept, element }, canRetry };
   }
 
   private describeLate({ timeMs }: Item, collected: number): string {
-    return (
-      `Its time ${formatTime(timeMs)} came after the watermark had reached ${formatTime(this.setting.promiseMs)}. ` +
-      `A longer watermark delay would have counted it.${collected > 0 ? ` Its ${collected} other rows did count.` : ''}`
-    );
+    const { promiseMs, replayCommand } = this.setting;
+    return [
+      `Its time ${formatTime(timeMs)} came after the watermark had reached ${formatTime(promiseMs)}.`,
+      'A longer watermark delay would have counted it.',
+      ...(collected > 0 ? [`Its ${collected} other rows did count.`] : []),
+      ...(replayCommand ? [`To count it now, run \`${replayCommand(timeMs)}\`.`] : []),
+    ].join(' ');
   }
 
   private describeFuture(timeMs: number, enqueuedMs: number): string {

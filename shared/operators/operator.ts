@@ -30,10 +30,17 @@ export interface Collector {
 }
 
 export interface Applier {
-  /** It takes over the blocks, and may change them. */
-  apply(segments: readonly Block[], turn: Turn): void;
+  /**
+   * It takes over the blocks, and may change them. Gives the watermark that it reached, which falls short of the turn's
+   * when going on would make too much output. The next turn must then go on from there, with no new segments.
+   */
+  apply(segments: readonly Block[], turn: Turn): number;
   /** The least watermark at which there is something to do, or `MAX_TIME`. */
   dueMs(watermarkMs: number): number;
+  /** The greatest such watermark up to a limit, or `MIN_TIME`, where `Operator.closingTime` cannot tell. */
+  lastDueMs?(limitMs: number): number;
+  /** The earliest start of the sessions that end after a time, or `MAX_TIME`. */
+  openFromMs?(afterMs: number): number;
   /** Emits every row that the state holds. */
   emitTable?(turn: Turn): void;
 }
@@ -47,6 +54,12 @@ export interface Turn {
   readonly emitsChanges: boolean;
   /** A window that starts before this is never emitted, since it was read only in part. */
   readonly emitsFromMs: number;
+  /** Such a window has its rows in the sink if it ends by this time. Otherwise they become dead letters. */
+  readonly closedMs: number;
+  /** While a replay runs, a row that can still change is kept from the sink, which has a fuller one. Its end emits them. */
+  readonly replay?: 'running' | 'ending';
+  /** Rows come as they arrived, or roughly by event time with more to follow or as the last. Absent for plain input. */
+  readonly order?: 'arrival' | 'sorting' | 'sorted';
   readonly tables: JoinTables;
   readonly output: Output;
 }

@@ -23,16 +23,29 @@ const NEEDS_NO_ESCAPE = /^[ !#-[\]-~]*$/;
 const LOST_IN_JSON = [Map, Set, Promise, RegExp, ArrayBuffer];
 const BLANK_CHANGE = { id: '', row: {}, removed: false };
 
+/** A row that reached the sink, for a later replay to remove if it does not compute it again. */
+export type WrittenRow = readonly [id: string, json: string, startMs: number];
+
 /** What one turn emits. Its blocks are the outbox: final rows, which no change of code can alter. */
 export class Output {
   readonly letters: Letter[] = [];
+  readonly written: WrittenRow[] = [];
+  /** For each key, the end of a session that is not emitted because its start was not read. */
+  readonly withheld = new Map<Key, number>();
   duplicates = 0;
+  private groupRows = 0;
   private readonly groups: Block<GroupsHeader>[] = [];
   private readonly rows = new Map<string, { readonly json: string; readonly removed: boolean }>();
+
+  /** Rows and letters so far. */
+  get size(): number {
+    return this.groupRows + this.rows.size + this.letters.length;
+  }
 
   /** The columns must hold only text, finite numbers, booleans and null, and must not change afterwards. */
   addGroups(header: GroupsHeader, columns: Column[]): void {
     if (columns[0].length > 0) this.groups.push({ header, columns });
+    this.groupRows += columns[0].length;
   }
 
   /** The last word on an id stands. */

@@ -1,4 +1,5 @@
 import type { Block } from '../codec/blocks.js';
+import { BUDGETS } from '../ports/budgets.js';
 import type { Aggregation, Plan } from '../query/plan.js';
 import { MAX_TIME, MIN_TIME } from '../query/time.js';
 import { Folds } from './aggregates/folds.js';
@@ -6,7 +7,7 @@ import { GroupEmitter } from './emitter.js';
 import { keyReader } from './key.js';
 import type { Applier, Operator, Turn } from './operator.js';
 import { PaneCollector } from './pane-collector.js';
-import { GroupTable } from './state/group-table.js';
+import { type Groups, GroupTable } from './state/group-table.js';
 import { groupsIn, PaneTable } from './state/pane-table.js';
 import type { Panes, Span } from './windows/panes.js';
 import { WindowMerger } from './windows/window-merger.js';
@@ -48,7 +49,8 @@ class PaneApplier implements Applier {
     this.merger = new WindowMerger(folds);
   }
 
-  apply(segments: readonly Block[], turn: Turn): void {
+  apply(segments: readonly Block[], turn: Turn): number {
+    if (segments.length > 0) this.emitter.begin(turn);
     const touched = new Map<number, GroupTable>();
     for (const block of segments) {
       const { pane, groups } = groupsIn(this.folds, block);
@@ -58,16 +60,19 @@ class PaneApplier implements Applier {
     }
     for (const [pane, groups] of touched) this.table.mergeIn(pane, groups);
 
-    // A window that ended at or before the previous watermark is never emitted again, though its panes may live on.
-    const afterMs = this.closing ? turn.previousWatermarkMs : MIN_TIME;
-    if (turn.emitsChanges && this.plan.mode === 'append') this.emitWhole(turn, afterMs, turn.watermarkMs);
-    else if (turn.emitsChanges) this.emitTouched(turn, afterMs, touched);
-
-    if (!this.closing) return;
-    for (const pane of [...this.table.panes.keys()]) {
-      if (this.closing.lastEnd(pane) <= turn.watermarkMs) this.table.drop(pane);
+    if (!this.closing) {
+      this.emitOpen(turn, MIN_TIME, touched);
+      return turn.watermarkMs;
     }
-    this.emitter.forgetClosed(turn.watermarkMs);
+
+    // A window that ended at or before the previous watermark is never emitted again, though its panes may live on.
+    this.emitOpen(turn, turn.previousWatermarkMs, touched);
+    const reachedMs = this.close(turn, this.closing);
+    for (const pane of [...this.table.panes.keys()]) {
+      if (this.closing.lastEnd(pane) <= reachedMs) this.table.drop(pane);
+    }
+    this.emitter.forgetClosed(reachedMs);
+    return reachedMs;
   }
 
   dueMs(watermarkMs: number): number {
@@ -78,26 +83,59 @@ class PaneApplier implements Applier {
   }
 
   emitTable(turn: Turn): void {
-    this.emitWhole(turn, MIN_TIME, MAX_TIME);
-  }
-
-  /** Emits every group of each window that ends in (afterMs, throughMs]. */
-  private emitWhole(turn: Turn, afterMs: number, throughMs: number): void {
     const starts = this.sortedPanes();
-    for (const window of this.windowsOf(starts, afterMs, throughMs)) {
-      const held = this.panesIn(window, starts).map((pane) => this.table.panes.get(pane)!);
-      this.emitter.emitGroups(turn, window, this.merger.merge(held));
+    for (const window of this.windowsOf(starts, MIN_TIME, MAX_TIME)) {
+      this.emitter.emitGroups(turn, window, this.whole(window, starts));
     }
   }
 
-  private emitTouched(turn: Turn, afterMs: number, touched: ReadonlyMap<number, GroupTable>): void {
+  /** Emits the windows that close, unless their rows went out as they changed. Gives the watermark reached. */
+  private close(turn: Turn, closing: Panes): number {
+    const { previousWatermarkMs, watermarkMs, emitsFromMs, closedMs, output } = turn;
+    const emits = turn.emitsChanges && (this.plan.mode === 'append' || turn.replay === 'running');
+    const partialMs = closedMs === MAX_TIME || emitsFromMs === MIN_TIME ? MIN_TIME : closing.lastEnd(emitsFromMs - 1);
+    const throughMs = emits ? watermarkMs : Math.min(watermarkMs, partialMs);
+    if (throughMs <= previousWatermarkMs) return watermarkMs;
+
     const starts = this.sortedPanes();
-    const touchedStarts = starts.filter((pane) => touched.has(pane));
-    for (const window of this.windowsOf(touchedStarts, afterMs, MAX_TIME)) {
-      const panes = this.panesIn(window, starts);
-      const groups = panes.length === 1 ? touched.get(panes[0])! : this.mergeTouched(panes, touched);
-      this.emitter.emitGroups(turn, window, groups);
+    for (const window of this.windowsOf(starts, previousWatermarkMs, throughMs) as Iterable<Span>) {
+      if (emits && output.size >= BUDGETS.turnRows && window.endMs - 1 > previousWatermarkMs) return window.endMs - 1;
+      if (window.startMs >= emitsFromMs) this.emitter.emitGroups(turn, window, this.whole(window, starts));
+      else if (window.endMs > closedMs) this.emitter.setAside(turn, window, this.whole(window, starts));
     }
+    return watermarkMs;
+  }
+
+  /** Emits the changes to windows that end after `afterMs`, or at the end of a replay all their rows. */
+  private emitOpen(turn: Turn, afterMs: number, touched: ReadonlyMap<number, GroupTable>): void {
+    if (this.plan.mode === 'append' || turn.replay === 'running') return;
+    const isEnding = turn.replay === 'ending';
+    const starts = this.sortedPanes();
+    for (const window of this.windowsOf(
+      isEnding ? starts : starts.filter((pane) => touched.has(pane)),
+      afterMs,
+      MAX_TIME,
+    )) {
+      const groups = (): Groups => (isEnding ? this.whole(window, starts) : this.changed(window, starts, touched));
+      if (!window || window.startMs >= turn.emitsFromMs) {
+        if (turn.emitsChanges) this.emitter.emitGroups(turn, window, groups());
+      } else if (!this.closing && (isEnding ? window.endMs : MAX_TIME) > turn.closedMs) {
+        this.emitter.setAside(turn, window, groups());
+      }
+    }
+  }
+
+  private whole(window: Span | undefined, starts: readonly number[]): Groups {
+    return this.merger.merge(this.panesIn(window, starts).map((pane) => this.table.panes.get(pane)!));
+  }
+
+  private changed(
+    window: Span | undefined,
+    starts: readonly number[],
+    touched: ReadonlyMap<number, GroupTable>,
+  ): Groups {
+    const panes = this.panesIn(window, starts);
+    return panes.length === 1 ? touched.get(panes[0])! : this.mergeTouched(panes, touched);
   }
 
   /** The totals over these panes of the keys that were touched in any of them. */

@@ -1,4 +1,5 @@
 import type { Block } from '../codec/blocks.js';
+import { BUDGETS } from '../ports/budgets.js';
 import type { Aggregation, Plan } from '../query/plan.js';
 import { MAX_TIME, MIN_TIME } from '../query/time.js';
 import type { Accumulators } from './aggregates/accumulators.js';
@@ -6,6 +7,7 @@ import { Folds } from './aggregates/folds.js';
 import { GroupEmitter } from './emitter.js';
 import { type Key, keyReader } from './key.js';
 import type { Applier, Collector, Operator, Turn } from './operator.js';
+import type { Groups } from './state/group-table.js';
 import type { KeyedTable } from './state/keyed-table.js';
 import type { Span } from './windows/panes.js';
 
@@ -75,7 +77,8 @@ class SessionApplier implements Applier {
     private readonly emitter: GroupEmitter,
   ) {}
 
-  apply(segments: readonly Block[], turn: Turn): void {
+  apply(segments: readonly Block[], turn: Turn): number {
+    if (segments.length > 0) this.emitter.begin(turn);
     const incoming = new Map<Key, Session[]>();
     for (const { columns } of segments) {
       const [keys, sessions] = columns as [Key[], Session[][]];
@@ -85,22 +88,44 @@ class SessionApplier implements Applier {
       const before = this.table.get(key) ?? [];
       const after = mergeSessions(this.folds, [...before, ...sessions]);
       this.table.set(key, after);
-      if (!this.closes && turn.emitsChanges) this.emitDifference(turn, key, before, after);
+      const partial = turn.replay && after.findLast(({ startMs }) => startMs < turn.emitsFromMs);
+      if (partial) turn.output.withheld.set(key, partial.endMs);
+      if (!this.closes && !turn.replay) this.emitDifference(turn, key, before, after);
     }
-
-    for (const [key, sessions] of this.table.takeDue(turn.watermarkMs)) {
-      const open = sessions.filter(({ endMs }) => endMs > turn.watermarkMs);
-      for (const closed of sessions.slice(0, sessions.length - open.length)) this.emit(turn, key, closed);
-      if (open.length > 0) this.table.set(key, open);
+    if (!this.closes && turn.replay === 'ending') {
+      for (const [key, sessions] of this.table.entries()) for (const each of sessions) this.emit(turn, key, each);
     }
+    return this.close(turn);
   }
 
   dueMs(): number {
     return this.table.dueMs;
   }
 
+  openFromMs(afterMs: number): number {
+    let fromMs = MAX_TIME;
+    for (const [, sessions] of this.table.entries()) {
+      fromMs = Math.min(fromMs, sessions.find(({ endMs }) => endMs > afterMs)?.startMs ?? MAX_TIME);
+    }
+    return fromMs;
+  }
+
   emitTable(turn: Turn): void {
-    for (const [key, sessions] of this.table.entries()) for (const session of sessions) this.emit(turn, key, session);
+    for (const [key, sessions] of this.table.entries()) {
+      for (const session of sessions) this.emitter.emitGroups(turn, spanOf(session), this.groupOf(key, session));
+    }
+  }
+
+  /** Gives the watermark reached. */
+  private close(turn: Turn): number {
+    for (let due; (due = this.table.firstDue(turn.watermarkMs));) {
+      if (turn.output.size >= BUDGETS.turnRows) return Math.max(turn.previousWatermarkMs, this.table.dueMs - 1);
+      const sessions = this.table.get(due.key)!;
+      const open = sessions.filter(({ endMs }) => endMs > turn.watermarkMs);
+      for (const closed of sessions.slice(0, sessions.length - open.length)) this.emit(turn, due.key, closed);
+      this.table.set(due.key, open.length > 0 ? open : undefined);
+    }
+    return turn.watermarkMs;
   }
 
   private emitDifference(turn: Turn, key: Key, before: readonly Session[], after: readonly Session[]): void {
@@ -111,9 +136,20 @@ class SessionApplier implements Applier {
   }
 
   private emit(turn: Turn, key: Key, session: Session): void {
-    const window = { startMs: session.startMs, endMs: session.endMs };
-    this.emitter.emitGroups(turn, window, { keys: [key], accumulators: accumulatorsOf(this.folds, session) });
+    if (session.startMs >= turn.emitsFromMs) {
+      if (turn.emitsChanges) this.emitter.emitGroups(turn, spanOf(session), this.groupOf(key, session));
+    } else if ((this.closes || turn.replay ? session.endMs : MAX_TIME) > turn.closedMs) {
+      this.emitter.setAside(turn, spanOf(session), this.groupOf(key, session));
+    }
   }
+
+  private groupOf(key: Key, session: Session): Groups {
+    return { keys: [key], accumulators: accumulatorsOf(this.folds, session) };
+  }
+}
+
+function spanOf({ startMs, endMs }: Session): Span {
+  return { startMs, endMs };
 }
 
 /** Sorted and apart. The sessions given stay as they are, and one that touches no other is passed on. */

@@ -156,6 +156,7 @@ export class QueryTest<Output> {
       environment,
       clock: this.#clock,
       random: this.#random,
+      waitsForHistory: false,
     });
   }
 }

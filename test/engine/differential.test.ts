@@ -20,7 +20,7 @@ import {
 } from 'tidemark';
 import { expect, test } from 'vitest';
 import { z } from 'zod';
-import { SNAPSHOT_BLOCK_ROWS } from '../../shared/operators/state/table.js';
+import { BUDGETS } from '../../shared/ports/budgets.js';
 import { seededRandom } from '../../shared/testing/manual-clock.js';
 import { at, perMinute, reading, readings, Rig, shardCommit, times } from './rig.js';
 
@@ -161,7 +161,7 @@ async function run(seed: number) {
   await rig.tick(pick(engines));
   const expected = groupsOf(rows, shape);
   await send(pick(engines), '0', [{ time: START_MS + 600_000, key: 'end', x: null, mixed: null }]);
-  await rig.tick(pick(engines));
+  await rig.tick(pick(engines), 120_000);
 
   const results = rig.sink.rows().filter(({ key }) => key !== 'end');
   const faults = results.length === expected.size ? [] : [`${results.length} rows for ${expected.size}`];
@@ -190,8 +190,8 @@ test('a snapshot keeps columns that are numbers in one block, and text or missin
     return rig.start(perMinute({ rows, aggregates, snapshotRatio: 0.001 }));
   };
   const both = { n: count(), most: max('mixed') };
-  const size = 2 * SNAPSHOT_BLOCK_ROWS + 1;
-  const text = SNAPSHOT_BLOCK_ROWS;
+  const size = 2 * BUDGETS.snapshotBlockRows + 1;
+  const text = BUDGETS.snapshotBlockRows;
   const everyKey = (value) => times(size, (key) => reading('12:00:30', `d${key}`, value(key)));
 
   await rig.feed(start({ n: count() }), [reading('12:00:30', 'd0')]);

@@ -116,7 +116,7 @@ describe('wrong clocks and late events', () => {
 
 /** The engine with nothing between it and the test, which decides what the host delivers and when the timer runs. */
 function hub(query) {
-  const [log, clock, rows] = [new MemoryLog(2), new ManualClock(Date.parse(now)), memorySink()];
+  const [log, clock, rows] = [new MemoryLog(2), new ManualClock(0), memorySink()];
   const ports = {
     source: log,
     clock,
@@ -126,8 +126,11 @@ function hub(query) {
     environment: { settings: {} },
   };
   const engine = new Engine(query.plan, ports);
-  const enqueue = (partition, event) =>
-    log.append(partition, { body: Buffer.from(JSON.stringify(event)), enqueuedMs: clock.nowMs });
+  // Events arrive as they happen.
+  const enqueue = (partition, event) => {
+    clock.nowMs = Math.max(clock.nowMs, Date.parse(event.time));
+    return log.append(partition, { body: Buffer.from(JSON.stringify(event)), enqueuedMs: clock.nowMs });
+  };
   const send = (partition, event) => engine.process(partition, [enqueue(partition, event)]);
   return { log, clock, engine, enqueue, send, rows: () => brief(rows.rows()) };
 }

@@ -11,14 +11,14 @@ export const SAFEGUARDS = {
     'etag: (await this.store.get(this.space, HEAD))?.etag,',
   ],
   'version-check': ['shared/sinks/version.ts', 'return isLater(batch, stored);', 'return true;'],
-  'replay-skip': ['shared/engine/partition-log.ts', 'if (event.sequenceNumber < sequenceNumber) continue;', ''],
+  'replay-skip': ['shared/engine/log/advance.ts', 'if (event.sequenceNumber < sequenceNumber) continue;', ''],
   'gap-read': [
     'shared/engine/feed.ts',
     'await this.readUpTo(partition, hasHoles ? end : first, observer, proceeds)',
     'true',
   ],
   'chunk-grace': ['shared/engine/journal.ts', 'recordKey(CHUNK, head.number + 1)', '`${CHUNK}|~`'],
-  'pledge-wait': ['shared/engine/partition-log.ts', '!pledge || head.sequenceNumber < pledge.end', '!pledge'],
+  'pledge-wait': ['shared/engine/log/advance.ts', '!pledge || head.sequenceNumber < pledge.end', '!pledge'],
 };
 
 export type Safeguard = keyof typeof SAFEGUARDS;

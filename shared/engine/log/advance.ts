@@ -1,0 +1,169 @@
+import type { Intake } from '../../operators/intake.js';
+import { addCounts } from '../../ports/progress.js';
+import type { SourceEvent } from '../../ports/source.js';
+import { MAX_TIME, MIN_TIME } from '../../query/time.js';
+import type { LogHead, Mark, Span } from '../layout.js';
+import type { Runtime } from '../runtime.js';
+import { withHistory } from './history.js';
+
+/** Where a step of a backlog ends: once it has taken `least` events and its promise has passed `promiseMs`. */
+export interface Horizon {
+  readonly promiseMs: number;
+  readonly least: number;
+}
+
+export const NO_HORIZON: Horizon = { promiseMs: MAX_TIME, least: Infinity };
+
+/** The part of a batch that one commit takes. */
+export interface Portion {
+  readonly events: readonly SourceEvent[];
+  /** The source retains no other event below this. */
+  readonly end: number;
+  /** Its rows are held, to be released in order of event time. */
+  readonly isHeld: boolean;
+  /** Nothing in it may raise the promise yet, since more of its range follows. */
+  readonly isOpen: boolean;
+}
+
+const RECENT_EVENTS = 1000;
+const MOST_GAPS = 32;
+
+/** A commit stays within the range of a replay, and ends where a listing of files does if it can. */
+export function portionOf({ geometry }: Runtime, head: LogHead, batch: readonly SourceEvent[], end: number): Portion {
+  const skipped = batch.findIndex(({ sequenceNumber }) => sequenceNumber >= head.sequenceNumber);
+  const events = skipped === 0 ? batch : skipped < 0 ? [] : batch.slice(skipped);
+  const upTo = (count: number): Pick<Portion, 'events' | 'end'> =>
+    count === events.length ? { events, end } : { events: events.slice(0, count), end: 0 };
+
+  if (events.length === 0 && end <= head.sequenceNumber) return { events, end, isHeld: false, isOpen: true };
+  if (head.replay) {
+    const rangeEnd = head.replay.end;
+    const within = events.filter(({ sequenceNumber }) => sequenceNumber < rangeEnd);
+    const reached = within.length < events.length ? rangeEnd : Math.min(end, rangeEnd);
+    const last = within.at(-1);
+    const isOpen = reached < rangeEnd && !(last?.sequenceNumber === rangeEnd - 1 && (last.part?.endsFile ?? true));
+    return { events: within, end: reached, isHeld: geometry.closes, isOpen };
+  }
+  const endsListing = ({ part }: SourceEvent): boolean => !part?.holdsWatermark;
+  const count = (head.hold ? events.findIndex(endsListing) : events.findLastIndex(endsListing)) + 1;
+  if (count > 0 || events.length === 0) return { ...upTo(count), isHeld: head.hold !== undefined, isOpen: false };
+  return { events, end, isHeld: geometry.closes, isOpen: true };
+}
+
+/** Feeds the intake what lies past the head, and gives the head after that. Undefined if nothing does. */
+export function advance(
+  runtime: Runtime,
+  head: LogHead,
+  portion: Portion,
+  horizon: Horizon,
+  intake: Intake,
+): LogHead | undefined {
+  const { plan, geometry, clock } = runtime;
+  const delayMs = plan.watermark?.delayMs ?? 0;
+  const stopMs = portion.isHeld ? MAX_TIME : horizon.promiseMs + delayMs;
+  const marks: Mark[] = [];
+  /** For each run of events that the source no longer had: its span, and when the next one came. */
+  const gaps: [...Span, byMs: number][] = [];
+  let { sequenceNumber, element, enqueuedMs } = head;
+  let latestMs = latestRead(head);
+  let markMs = geometry.windows?.nextStep(latestMs) ?? MAX_TIME;
+  let { end } = portion;
+
+  for (const event of portion.events) {
+    if (event.sequenceNumber < sequenceNumber) continue;
+    if (intake.vouchedMs > stopMs && intake.counts.read >= horizon.least && !event.part) {
+      end = 0;
+      break;
+    }
+    if (event.sequenceNumber > sequenceNumber) {
+      element = 0;
+      gaps.push([sequenceNumber, event.sequenceNumber, event.enqueuedMs]);
+    }
+    intake.add(event, element);
+    if (intake.latestMs > latestMs) {
+      if (intake.latestMs >= markMs) {
+        marks.push([event.sequenceNumber, latestMs]);
+        markMs = geometry.windows!.nextStep(intake.latestMs);
+      }
+      latestMs = intake.latestMs;
+    }
+    const { part } = event;
+    const isWhole = !part || part.endsFile;
+    sequenceNumber = event.sequenceNumber + (isWhole ? 1 : 0);
+    element = isWhole ? 0 : Math.max(element, part.firstElement + part.elements.length);
+    enqueuedMs = event.enqueuedMs;
+  }
+  if (end > sequenceNumber) {
+    gaps.push([sequenceNumber, end, clock.now()]);
+    [sequenceNumber, element] = [end, 0];
+  }
+  if (sequenceNumber === head.sequenceNumber && element === head.element) return undefined;
+
+  intake.counts.lost += gaps.reduce((sum, [first, next]) => sum + next - first, 0);
+  const { read, late, rejected } = intake.counts;
+  const fade = Math.exp(-read / RECENT_EVENTS);
+  const next: LogHead = {
+    ...head,
+    sequenceNumber,
+    element,
+    enqueuedMs,
+    vouchedMs: Math.max(head.vouchedMs, intake.vouchedMs),
+    latestMs: Math.max(head.latestMs, intake.latestMs),
+    activeMs: Math.max(head.activeMs, intake.activeMs),
+    aheadMs: Math.max(head.aheadMs ?? 0, intake.aheadMs),
+    marks: marks.length === 0 ? head.marks : [...(head.marks ?? []), ...marks],
+    counts: addCounts(head.counts, intake.counts),
+    recent: { read: head.recent.read * fade + read, setAside: head.recent.setAside * fade + late + rejected },
+    lastLetter: intake.letters.at(-1)?.message ?? head.lastLetter,
+    late: late === 0 ? head.late : withLate(runtime, head.late, intake.earliestLateMs),
+  };
+  const promiseMs = earnedPromise(runtime, next);
+  const { historyMs } = intake;
+  const history =
+    historyMs === MIN_TIME ? head.history : withHistory(head.history, historyMs, head.promiseMs, promiseMs);
+  for (const { part, sequenceNumber: file, enqueuedMs: byMs } of head.replay ? portion.events : []) {
+    if (part?.isCutShort) gaps.push([file, file + 1, byMs]);
+  }
+  const moved = { ...next, history, ...(head.replay && gaps.length > 0 && withGaps(next, gaps)) };
+  return portion.isHeld || portion.isOpen ? moved : finish(runtime, moved);
+}
+
+/** Makes the promise that waited for the end of a range, once its rows are with the shards. */
+export function finish(runtime: Runtime, head: LogHead): LogHead {
+  return keepPledge({ ...head, promiseMs: earnedPromise(runtime, head), hold: undefined, replay: undefined });
+}
+
+/** What the partition's own events let it promise. A replay ends with the watermark that it found, at least. */
+export function earnedPromise({ plan: { watermark } }: Runtime, { promiseMs, vouchedMs, replay }: LogHead): number {
+  if (!watermark) return promiseMs;
+  return Math.max(promiseMs, vouchedMs - watermark.delayMs, replay?.promiseMs ?? MIN_TIME);
+}
+
+export function keepPledge(head: LogHead): LogHead {
+  const { pledge } = head;
+  if (head.hold || head.replay) return head;
+  if (!pledge || head.sequenceNumber < pledge.end) return head;
+  return { ...head, promiseMs: Math.max(head.promiseMs, pledge.promiseMs), pledge: null };
+}
+
+/** No event below the head that the query has ever read is later than this. */
+export function latestRead({ latestMs, earlierMs = MIN_TIME }: LogHead): number {
+  return Math.max(latestMs, earlierMs);
+}
+
+/** Retention has overtaken the replay, so fewer windows are whole than it set out to compute. */
+function withGaps(head: LogHead, found: readonly [...Span, byMs: number][]): Pick<LogHead, 'gaps' | 'goneMs'> {
+  const gaps = [...(head.gaps ?? []), ...found.map(([first, end]): Span => [first, end])];
+  const hull = (): Span => [Math.min(...gaps.map(([first]) => first)), Math.max(...gaps.map(([, end]) => end))];
+  const byMs = found.reduce((most, [, , ms]) => Math.max(most, ms), MIN_TIME);
+  return {
+    gaps: gaps.length > MOST_GAPS ? [hull()] : gaps,
+    goneMs: Math.max(head.goneMs ?? MIN_TIME, byMs + (head.aheadMs ?? 0)),
+  };
+}
+
+function withLate({ plan, clock }: Runtime, late: LogHead['late'], earliestMs: number): LogHead['late'] {
+  const atMs = clock.now();
+  const areKept = late && atMs - late.atMs < plan.keepDeadLettersMs;
+  return { earliestMs: areKept ? Math.min(late.earliestMs, earliestMs) : earliestMs, atMs };
+}

@@ -1,0 +1,45 @@
+import { MIN_TIME } from '../../query/time.js';
+import type { History } from '../layout.js';
+
+/** Producers of history may run a minute apart. The rest is room for the clocks of the hub and the instance. */
+export const HISTORY_WAIT_MS = 65_000;
+/** An event is history if it arrives more than this after its time, and more than the watermark's delay. */
+export const LEAST_HISTORY_AGE_MS = 60_000;
+
+/** Notes that history which arrived at `arrivedMs` has moved a promise from `beforeMs` to `afterMs`. */
+export function withHistory(
+  history: History | undefined,
+  arrivedMs: number,
+  beforeMs: number,
+  afterMs: number,
+): History {
+  const settling = { promiseMs: afterMs, sinceMs: arrivedMs };
+  if (!history || arrivedMs - history.lastMs > HISTORY_WAIT_MS)
+    return { lastMs: arrivedMs, settledMs: beforeMs, settling };
+  if (arrivedMs - history.settling.sinceMs <= HISTORY_WAIT_MS) return { ...history, lastMs: arrivedMs };
+  return { lastMs: arrivedMs, settledMs: history.settling.promiseMs, settling };
+}
+
+export interface Promised {
+  readonly promiseMs: number;
+  readonly history?: History;
+}
+
+export function isLoadingHistory({ history }: Promised, sinceMs: number): boolean {
+  return history !== undefined && history.lastMs > sinceMs;
+}
+
+/**
+ * The promise that a partition with nothing unread may take over from the others. While history is loaded, a moment's
+ * silence is days of event time, so it is then a promise that they had made by `sinceMs` already.
+ */
+export function promiseToShare(partitions: readonly Promised[], sinceMs: number): number {
+  const loading = partitions.filter((each) => isLoadingHistory(each, sinceMs));
+  if (loading.length === 0) return Math.max(MIN_TIME, ...partitions.map(({ promiseMs }) => promiseMs));
+  return Math.max(
+    ...loading.map(({ promiseMs, history }) => {
+      const { settling, settledMs } = history!;
+      return Math.min(promiseMs, settling.sinceMs <= sinceMs ? settling.promiseMs : settledMs);
+    }),
+  );
+}

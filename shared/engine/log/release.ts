@@ -1,0 +1,42 @@
+import { BUDGETS } from '../../ports/budgets.js';
+import type { Hold, LogHead } from '../layout.js';
+import type { Runtime } from '../runtime.js';
+import { earnedPromise, finish, type Horizon } from './advance.js';
+import type { StoredPiece } from './held.js';
+
+export interface Release {
+  readonly value: LogHead;
+  /** One for each shard, encoded. */
+  readonly bodies: readonly Uint8Array[];
+}
+
+/** Takes a hold's next pieces. Undefined if one is missing, as it is when another instance has gone further. */
+export async function release(
+  runtime: Runtime,
+  head: LogHead,
+  hold: Hold,
+  pieces: AsyncIterable<StoredPiece>,
+  horizon: Horizon,
+): Promise<Release | undefined> {
+  const { shards, watermark } = runtime.plan;
+  const taken: Uint8Array[][] = [];
+  const bodies = (): Uint8Array[] =>
+    Array.from({ length: shards }, (_, shard) => Buffer.concat(taken.map((segments) => segments[shard])));
+  let { releasedKey } = hold;
+  let rows = 0;
+  for await (const piece of pieces) {
+    // It trails by the delay, as it did live, so that a duplicate check remembers for as long.
+    const promiseMs = Math.min(earnedPromise(runtime, head), piece.timeMs - 1 - (watermark?.delayMs ?? 0));
+    const isEnough = rows + piece.rows > BUDGETS.stepEvents || (rows >= horizon.least && promiseMs > horizon.promiseMs);
+    if (rows > 0 && isEnough) {
+      const rest = { ...hold, pieces: hold.pieces - taken.length, releasedKey };
+      return { value: { ...head, promiseMs: Math.max(head.promiseMs, promiseMs), hold: rest }, bodies: bodies() };
+    }
+    const segments = await piece.segments();
+    if (!segments) return undefined;
+    taken.push(segments);
+    rows += piece.rows;
+    releasedKey = piece.key;
+  }
+  return taken.length === hold.pieces ? { value: finish(runtime, head), bodies: bodies() } : undefined;
+}

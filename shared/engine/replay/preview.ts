@@ -1,0 +1,103 @@
+import { formatTime, MIN_TIME } from '../../query/time.js';
+import type { Runtime } from '../runtime.js';
+import type { Harm, ReplayPlan, ResetRequest } from './plan.js';
+
+/** What a reset would do, as the route and `--json` give it. Times are ISO 8601 UTC. */
+export interface ResetPreview {
+  readonly query: string;
+  /** The time that was asked for, or null for all that the source retains. */
+  readonly from: string | null;
+  /** Windows that start at or after this are computed again. Null if all are, or if the query has none. */
+  readonly windowsFrom: string | null;
+  /** How many events, or files, it reads. */
+  readonly events: number;
+  /** Sentences: what it computes again, what it cannot and leaves as it is, and what would get worse. */
+  readonly recomputes: readonly string[];
+  readonly keeps: readonly string[];
+  readonly loses: readonly string[];
+  /** Something would get worse, so the reset is refused unless it is forced. */
+  readonly needsForce: boolean;
+}
+
+export function previewOf(runtime: Runtime, request: ResetRequest, replay: ReplayPlan): ResetPreview {
+  const { plan, geometry } = runtime;
+  const { starts, emitsFromMs, replay: found } = replay.beginning;
+  const { windows } = geometry;
+  const windowsFromMs = windows?.areSessions ? emitsFromMs : (windows?.startAfter(emitsFromMs - 1) ?? MIN_TIME);
+  const words = windows ? aboutWindows(runtime, request, replay, windowsFromMs) : aboutOthers(runtime, request, replay);
+  const forgetsDuplicates = plan.dedupe?.withinWatermark === false && !replay.isWhole;
+  return {
+    query: plan.name,
+    from: formatTime(request.fromMs),
+    windowsFrom: formatTime(windowsFromMs),
+    events: Object.entries(found.ranges).reduce((sum, [partition, { end }]) => sum + end - starts[partition], 0),
+    recomputes: words.recomputes,
+    keeps: [...words.keeps, 'Dead letters that it does not count stay dead letters.'],
+    loses: [
+      ...(replay.harm ? [describeHarm(runtime, replay.harm, replay, windowsFromMs)] : []),
+      ...(forgetsDuplicates ? ['dropDuplicates forgets the values of events that the source no longer has.'] : []),
+    ],
+    needsForce: replay.harm !== undefined,
+  };
+}
+
+interface Words {
+  readonly recomputes: string[];
+  readonly keeps: string[];
+}
+
+function aboutWindows(
+  { geometry }: Runtime,
+  request: ResetRequest,
+  { beginning, fromMs }: ReplayPlan,
+  windowsFromMs: number,
+): Words {
+  const noun = geometry.windows!.areSessions ? 'session' : 'window';
+  const from = formatTime(windowsFromMs);
+  const recomputes = [
+    `Every ${noun}${from ? ` that starts at or after ${from}` : ''}, with the events that came late.`,
+  ];
+  if (windowsFromMs < request.fromMs) {
+    recomputes.push(
+      `That reaches back before ${formatTime(request.fromMs)}, to take in the ${noun}s that are still open.`,
+    );
+  }
+  if (!from) return { recomputes, keeps: [] };
+  const why =
+    beginning.emitsFromMs > fromMs ? 'the source no longer has all of their events' : 'they are not asked for';
+  return { recomputes, keeps: [`The rows of ${noun}s that start before ${from} stay as they are, since ${why}.`] };
+}
+
+function aboutOthers({ plan }: Runtime, request: ResetRequest, { fromMs, harm, isWhole }: ReplayPlan): Words {
+  if (!plan.computation) {
+    const which =
+      fromMs === MIN_TIME
+        ? 'that the source retains'
+        : `that arrived at or after ${formatTime(fromMs)}, or is still unread`;
+    const keeps = fromMs > MIN_TIME || !isWhole ? ['The rows of earlier events stay as they are.'] : [];
+    return { recomputes: [`The rows of every event ${which}.`], keeps };
+  }
+  if (harm) return { recomputes: [], keeps: [] };
+  const what = plan.computation.kind === 'state' ? 'All custom state and its rows' : 'Every running total';
+  const recomputes = [`${what}, from the first event, since the source still has them all.`];
+  if (request.fromMs > MIN_TIME)
+    recomputes.push(
+      `That reaches back before ${formatTime(request.fromMs)}, as each result depends on all earlier events.`,
+    );
+  return { recomputes, keeps: [] };
+}
+
+function describeHarm({ plan }: Runtime, harm: Harm, { isWhole, fromMs }: ReplayPlan, windowsFromMs: number): string {
+  const before = `start before ${formatTime(windowsFromMs)}`;
+  if (harm === 'whole-table')
+    return `${plan.sink.label} gets whole tables, and these would lack the windows that ${before}.`;
+  if (harm === 'open-windows') {
+    return `Windows that ${before} are still open and cannot be computed whole. They would get no more rows, and what is left of each would become a dead letter.`;
+  }
+  const cause = isWhole
+    ? `events before ${formatTime(fromMs)} are not read`
+    : 'the source no longer has their first events';
+  return plan.computation?.kind === 'state'
+    ? `The keys' custom state cannot be computed again, as ${cause}. It would start from nothing, and its rows would replace those in the sink.`
+    : `The running totals cannot be computed again, as ${cause}. They would start from zero, and replace the totals in the sink.`;
+}

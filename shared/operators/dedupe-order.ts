@@ -1,0 +1,77 @@
+import { MIN_TIME } from '../query/time.js';
+import { comparePlaces, compareSiblings, type Item } from './item.js';
+import type { Key } from './key.js';
+import type { Turn } from './operator.js';
+import type { KeyedTable } from './state/keyed-table.js';
+import type { State } from './state/state.js';
+
+/** A row, and the watermark that it would have met had the query been running when it came. */
+export type Timed = readonly [item: Item, liveWatermarkMs: number];
+
+/** Events that arrived this far apart would have come in different batches. */
+const LIVE_BATCH_MS = 1000;
+
+/**
+ * Gives the duplicate check its rows as live running would. One batch of a backlog can span hours, in which live
+ * running would have forgotten a value many times, and a replay hands its rows on in no exact order at all.
+ */
+export class DedupeOrder {
+  /** By the value that is checked. */
+  private readonly unchecked: KeyedTable<readonly Item[]>;
+
+  constructor(
+    state: State,
+    private readonly delayMs: number,
+    /** How far apart in event time two rows can be and still be duplicates. */
+    private readonly reachMs: number,
+  ) {
+    this.unchecked = state.keyed('unchecked', ([first]) => first.timeMs);
+  }
+
+  take(items: readonly Item[], { order, watermarkMs }: Turn): Timed[] {
+    if (order === undefined) return items.map((item) => [item, MIN_TIME]);
+    if (order === 'arrival') return this.byArrival(items);
+
+    const added = new Map<Key, Item[]>();
+    for (const item of items) if (!added.get(item.key)?.push(item)) added.set(item.key, [item]);
+    for (const [key, each] of added) {
+      this.unchecked.set(key, [...(this.unchecked.get(key) ?? []), ...each].sort(comparePlaces));
+    }
+    const throughMs = order === 'sorting' ? watermarkMs : Number.MAX_SAFE_INTEGER - 1;
+    return this.unchecked.takeDue(throughMs).flatMap(([key, waiting]) => this.byTime(key, waiting, throughMs));
+  }
+
+  private byArrival(items: readonly Item[]): Timed[] {
+    const clocks = new Map<string, { sinceMs: number; vouchedMs: number; settledMs: number }>();
+    return items.map((item) => {
+      const { enqueuedMs } = item.event;
+      let clock = clocks.get(item.partition);
+      if (!clock)
+        clocks.set(item.partition, (clock = { sinceMs: enqueuedMs, vouchedMs: MIN_TIME, settledMs: MIN_TIME }));
+      if (enqueuedMs - clock.sinceMs >= LIVE_BATCH_MS) [clock.sinceMs, clock.settledMs] = [enqueuedMs, clock.vouchedMs];
+      clock.vouchedMs = Math.max(clock.vouchedMs, Math.min(item.timeMs, enqueuedMs));
+      return [item, clock.settledMs - this.delayMs];
+    });
+  }
+
+  /** Of the rows that are duplicates of the earliest, the first to arrive goes first. The rest wait on. */
+  private byTime(key: Key, waiting: readonly Item[], throughMs: number): Timed[] {
+    const taken: Timed[] = [];
+    let next = 0;
+    while (next < waiting.length && waiting[next].timeMs <= throughMs) {
+      const [first, { timeMs }] = [next, waiting[next]];
+      while (next < waiting.length && waiting[next].timeMs <= timeMs + this.reachMs) next++;
+      for (const item of waiting.slice(first, next).sort(compareArrivals)) taken.push([item, timeMs - this.delayMs]);
+    }
+    if (next < waiting.length) this.unchecked.set(key, waiting.slice(next));
+    return taken;
+  }
+}
+
+function compareArrivals(a: Item, b: Item): number {
+  return (
+    a.event.enqueuedMs - b.event.enqueuedMs ||
+    comparePlaces({ ...a, timeMs: 0 }, { ...b, timeMs: 0 }) ||
+    compareSiblings(a, b)
+  );
+}
