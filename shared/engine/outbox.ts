@@ -1,6 +1,6 @@
 import { type Block, decodeBlocks, encodeBlocks } from '../codec/blocks.js';
 import { letterForRow } from '../operators/dead-letter.js';
-import { changesIn } from '../operators/output.js';
+import { changesIn, isOrdered } from '../operators/output.js';
 import { BUDGETS } from '../ports/budgets.js';
 import { StateWipedError } from '../ports/errors.js';
 import type { OutputBatch, OutputMode, Refusal, WriteListener } from '../ports/sink.js';
@@ -43,6 +43,8 @@ export class Outbox {
   private readonly pending = new Map<number, Parcel | undefined>();
   private readonly queue = new Queue();
   private readonly partSize = new PartSize();
+  /** No batch up to this number is pending. */
+  private clearThrough = 0;
 
   constructor(
     private readonly runtime: Runtime,
@@ -90,6 +92,7 @@ export class Outbox {
     // A crash here leaves the bookmark to `recover`.
     await bookmark.remove();
     this.pending.delete(number);
+    if (number === this.clearThrough + 1) this.clearThrough = number;
   }
 
   private get inParts(): boolean {
@@ -114,6 +117,7 @@ export class Outbox {
     const { mode, committedMs, rows } = meta;
     const id = { ...this.journal.generation, shard: this.journal.shard, number };
     const blocks = [...unread];
+    if (isOrdered(blocks)) await this.deliverBefore(number);
     const listener = this.listenerFor(bookmark);
     do {
       const from = bookmark.rows;
@@ -131,6 +135,13 @@ export class Outbox {
       if (to === rows) return;
       await bookmark.moveTo(to);
     } while (bookmark.rows < rows);
+  }
+
+  /** Versions order the writes of one row, but not those of two rows that have the same place in turn. */
+  private async deliverBefore(number: number): Promise<void> {
+    const earlier = await this.journal.numbers(OUTBOX, number - 1, this.clearThrough + 1);
+    for (const each of earlier) await this.deliver(each);
+    this.clearThrough = Math.max(this.clearThrough, number - 1);
   }
 
   private listenerFor(bookmark: Bookmark): WriteListener {

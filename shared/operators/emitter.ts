@@ -1,8 +1,10 @@
+import { formerId } from '../ports/sink.js';
 import type { Aggregation, Plan, Row, RowStep } from '../query/plan.js';
 import { MAX_TIME, MIN_TIME } from '../query/time.js';
 import type { Folds } from './aggregates/folds.js';
 import { blame, letterForRow } from './dead-letter.js';
 import type { Key } from './key.js';
+import { Moves } from './moves.js';
 import type { Turn } from './operator.js';
 import { groupId, rowStarter, toJson } from './output.js';
 import type { Groups } from './state/group-table.js';
@@ -35,6 +37,7 @@ export class Emitter {
   /** Whether `shown` is kept up. It is claimed either way, since an earlier version of the query may have filled it. */
   protected remembers: boolean;
   protected readonly shown: KeyedTable<Shown>;
+  protected readonly moves: Moves | undefined;
 
   constructor(
     protected readonly plan: Plan,
@@ -44,6 +47,7 @@ export class Emitter {
     this.notesWritten = canLoseRows(plan);
     this.remembers = this.filters = this.changesRowsBy('filter');
     this.shown = state.keyed<Shown>('shown', ([, closesMs]) => closesMs);
+    this.moves = Moves.of(plan);
   }
 
   /** The row as JSON, or undefined if it is filtered out. It changes nothing, so it is safe for it to throw. */
@@ -56,10 +60,12 @@ export class Emitter {
   /** Emits what `finish` gave. */
   emit(turn: Turn, id: string, json: string | undefined, window?: Span): void {
     if (json === undefined) return void this.hide(turn, id);
+    const mayMove = this.moves?.follow(turn, id, json, this.shown.get(id)?.[0], this.remembers);
     turn.output.addRow(id, json);
     if (this.notesWritten) this.noteWritten(turn, id, json, window);
     const closesMs = window && this.plan.mode === 'update' ? window.endMs : MAX_TIME;
-    if (this.remembers && turn.emitsChanges) this.shown.set(id, [json, closesMs]);
+    if ((this.remembers || mayMove) && turn.emitsChanges) this.shown.set(id, [json, closesMs]);
+    else if (this.moves && this.shown.get(id)) this.shown.delete(id);
   }
 
   forgetClosed(watermarkMs: number): void {
@@ -74,15 +80,16 @@ export class Emitter {
     const { computation, sink } = this.plan;
     // A session's end changes, and a sink may find the row by that.
     const moves = !sink.findsById && computation?.kind === 'aggregate' && computation.window?.kind === 'session';
-    if (!moves && this.shown.get(id)) return;
+    if (!moves && this.shown.get(id) && output.row(formerId(id)) === undefined) return;
     output.written.push([id, sink.findsById ? '{}' : json, window?.startMs ?? MIN_TIME]);
   }
 
   /** Removes a row as it was last written. False if it is not known to be in the sink. */
   protected hide(turn: Turn, id: string): boolean {
-    const shown = this.remembers && turn.emitsChanges ? this.shown.get(id) : undefined;
+    const shown = (this.remembers || this.moves) && turn.emitsChanges ? this.shown.get(id) : undefined;
     if (!shown) return false;
     turn.output.addRow(id, shown[0], { removed: true });
+    if (this.moves) turn.output.isOrdered = true;
     this.shown.delete(id);
     return true;
   }
@@ -110,7 +117,8 @@ export class GroupEmitter extends Emitter {
     if (window && window.startMs < turn.emitsFromMs) return;
     const { keys } = this.aggregation;
     const asColumns = this.plan.resultSteps.length === 0 && groups.keys.length > 1;
-    const results = asColumns ? groups.accumulators.plainResults() : undefined;
+    const results =
+      asColumns && !this.moves?.mayMove(window, groups.keys) ? groups.accumulators.plainResults() : undefined;
     if (results) {
       const header = { kind: 'groups', window, keys, fields: this.folds.names } as const;
       return turn.output.addGroups(header, [groups.keys.slice(), ...results]);

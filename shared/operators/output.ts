@@ -17,6 +17,7 @@ export interface GroupsHeader {
 /** Any rows. Columns: the ids, the rows as JSON, and 1 for a removed row. */
 interface RowsHeader {
   readonly kind: 'rows';
+  readonly isOrdered?: true;
 }
 
 const NEEDS_NO_ESCAPE = /^[ !#-[\]-~]*$/;
@@ -33,6 +34,8 @@ export class Output {
   /** For each key, the end of a session that is not emitted because its start was not read. */
   readonly withheld = new Map<Key, number>();
   duplicates = 0;
+  /** In the sink, a row may take the place that another leaves. So removals go first, and batches go in order. */
+  isOrdered = false;
   private groupRows = 0;
   private readonly groups: Block<GroupsHeader>[] = [];
   private readonly rows = new Map<string, { readonly json: string; readonly removed: boolean }>();
@@ -53,12 +56,28 @@ export class Output {
     this.rows.set(id, { json, removed });
   }
 
+  /** The JSON of a row that was added, or removed. */
+  row(id: string): string | undefined {
+    return this.rows.get(id)?.json;
+  }
+
   blocks(): Block[] {
     if (this.rows.size === 0) return this.groups;
-    const rows = [...this.rows.values()];
-    const columns = [[...this.rows.keys()], rows.map(({ json }) => json), rows.map(({ removed }) => Number(removed))];
-    return [...this.groups, { header: { kind: 'rows' } satisfies RowsHeader, columns }];
+    const rows = [...this.rows];
+    if (this.isOrdered) rows.sort(([, a], [, b]) => Number(b.removed) - Number(a.removed));
+    const columns = [
+      rows.map(([id]) => id),
+      rows.map(([, { json }]) => json),
+      rows.map(([, row]) => Number(row.removed)),
+    ];
+    const header: RowsHeader = this.isOrdered ? { kind: 'rows', isOrdered: true } : { kind: 'rows' };
+    return [...this.groups, { header, columns }];
   }
+}
+
+/** Whether these rows must reach the sink after those of all earlier batches. */
+export function isOrdered(blocks: readonly Block[]): boolean {
+  return blocks.some(({ header }) => (header as RowsHeader).isOrdered);
 }
 
 export function changesIn(blocks: Iterable<Block>): Change[] {
@@ -78,6 +97,10 @@ export function changesIn(blocks: Iterable<Block>): Change[] {
 /** Sinks hold rows by this, so it can never change. */
 export function groupId(window: Span | undefined, key: Key): string {
   return idPrefix(window) + jsonOf(key);
+}
+
+export function keyIn(groupId: string): Key {
+  return JSON.parse(groupId.slice(groupId.indexOf(':') + 1)) as Key;
 }
 
 function jsonOf(key: Key): string {

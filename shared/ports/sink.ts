@@ -23,6 +23,18 @@ export interface Change<Row = ResultRow> {
   readonly removed: boolean;
 }
 
+const FORMER = 'former:';
+
+/** The id of a removal that clears the place which a row has moved from. See `placeOf`. */
+export function formerId(id: string): string {
+  return FORMER + id;
+}
+
+/** The id of the row that a change is about. */
+export function subjectOf({ id, removed }: Change<unknown>): string {
+  return removed && id.startsWith(FORMER) ? id.slice(FORMER.length) : id;
+}
+
 /** A batch can arrive twice, out of order, or from two instances at once. No id occurs twice within it. */
 export interface OutputBatch<Row = ResultRow> {
   readonly id: BatchId;
@@ -80,6 +92,12 @@ export interface Sink<Row = ResultRow> {
   readonly keyed: boolean;
   /** It finds a row by the change's id alone, so a removal needs none of the values that the row was written with. */
   readonly findsById?: boolean;
+  /**
+   * Where a keyed sink keeps a row, if that depends on its values. Undefined for a row that can have no place. When the
+   * place changes, the batch also removes the row as it was last written, under its `formerId`. Since another row may
+   * take a place that is left, a batch of rows that can move starts with its removals, and follows all earlier ones.
+   */
+  readonly placeOf?: (row: ResultRow) => string | undefined;
   /** It is keyed and takes a batch in parts, so that a delivery which is cut short need not start again. */
   readonly takesParts?: boolean;
   readonly resources: readonly Resource[];

@@ -4,7 +4,7 @@ import type { ResultRow, Sink } from '../../ports/sink.js';
 import { checkOptions } from '../../query/checks.js';
 import { type Duration, parseDuration } from '../../query/duration.js';
 import { CosmosContainer, type ContainerResource } from './container.js';
-import { isReserved, type Layout } from './documents.js';
+import { isReserved, type Layout, placeOf } from './documents.js';
 import { readRows } from './reading.js';
 import { CosmosWriter } from './writer.js';
 
@@ -13,9 +13,9 @@ export interface CosmosOptions<Row = ResultRow> {
   readonly database?: string;
   /** The name of a setting, or the prefix of an identity's settings. The default is `CosmosConnection`. */
   readonly connection?: string;
-  /** A document's id, from fields that never change for its row. By default it comes from the query, key and window. */
+  /** A document's id, which no other current row may have. By default it comes from the query, key and window. */
   readonly id?: (row: Row) => string;
-  /** The container's partition key: a field that never changes for its row. The default is the document's id. */
+  /** The field that is the container's partition key. The default is the document's id. */
   readonly partitionKey?: keyof Row & string;
   /** How long a document lives after its last write. By default, for ever. */
   readonly ttl?: Duration;
@@ -56,10 +56,12 @@ export function cosmos<Row = ResultRow>(container: string, options: CosmosOption
     partitionKeyPath: `/${partitionKey}`,
     expires: layout.ttlSeconds !== undefined,
   };
+  const findsById = layout.id === undefined && partitionKey === 'id';
   const sink: Sink = {
     label,
     keyed: true,
-    findsById: layout.id === undefined && partitionKey === 'id',
+    findsById,
+    placeOf: findsById ? undefined : (row) => placeOf(row, layout),
     takesParts: true,
     resources: [resource],
     open(environment) {

@@ -29,6 +29,8 @@ export interface Stamp extends Version {
   readonly query: string;
   /** The row's own id, where the query chose another for the document. */
   readonly rowId?: string;
+  /** Comes with `rowId`. The batch numbers of two rows compare only within a shard. */
+  readonly shard?: number;
   /** On a tombstone that stands in for a row which could not be stored. */
   readonly refusal?: string;
 }
@@ -75,6 +77,20 @@ export function addressOf(row: ResultRow, rowId: string, layout: Layout): Addres
     `its partition key "${layout.partitionKey}" must be a number, a boolean, null or text of at most ` +
       `${MAX_PARTITION_KEY_BYTES} bytes`,
   );
+}
+
+/** Tells apart the addresses that one row can have. */
+export function placeOf(row: ResultRow, layout: Layout): string | undefined {
+  try {
+    return keyOf(addressOf(row, '', layout));
+  } catch {
+    // The writer refuses such a row, and says why.
+    return undefined;
+  }
+}
+
+export function keyOf({ id, partitionKey }: Address): string {
+  return partitionKey === id ? id : `${id}/${JSON.stringify(partitionKey)}`;
 }
 
 export function toDocument(row: ResultRow, address: Address, stamp: Stamp, layout: Layout): Document {

@@ -6,12 +6,19 @@ import { setTimeout as sleep } from 'node:timers/promises';
 import { groupsOf } from '../../azure/groups.js';
 import { inParallel } from '../../engine/concurrency.js';
 import { messageOf } from '../../ports/errors.js';
-import type { BatchId, Change, OutputBatch, Refusal, WriteListener } from '../../ports/sink.js';
+import {
+  type BatchId,
+  type Change,
+  type OutputBatch,
+  type Refusal,
+  subjectOf,
+  type WriteListener,
+} from '../../ports/sink.js';
 import { rowId } from '../ids.js';
 import { Recent } from '../recent.js';
 import { isSameBatch, supersedes } from '../version.js';
 import { type CosmosContainer, MAX_BULK_OPERATIONS, type Outcome } from './container.js';
-import { addressOf, checkFormat, sizeFault, stampOf, toDocument, toTombstone } from './documents.js';
+import { addressOf, checkFormat, keyOf, sizeFault, stampOf, toDocument, toTombstone } from './documents.js';
 import type { Address, Document, Layout, Stamp } from './documents.js';
 import { Throttle } from './throttle.js';
 
@@ -55,14 +62,13 @@ export class CosmosWriter {
     const refuse = ({ id }: Change, reason: string): void => {
       refusals.push({ id, reason: `${this.label} cannot store this row: ${reason}.` });
     };
-    const stamp = stampOf(batch.id);
     const readsFirst = !(this.guessesHold ?? batch.mode === 'append');
     let surprises = 0;
-    await inParallel(groupsOf(batch.changes, MAX_BULK_OPERATIONS), async (changes) => {
+    const writeGroup = async (changes: readonly Change[]): Promise<void> => {
       const writes: Write[] = [];
       for (const change of changes) {
         try {
-          writes.push(this.prepare(change, stamp, readsFirst));
+          writes.push(this.prepare(change, batch.id, readsFirst));
         } catch (error) {
           refuse(change, messageOf(error));
         }
@@ -72,15 +78,20 @@ export class CosmosWriter {
         if (refusal) refuse(change, refusal);
         if (isSurprise) surprises++;
       }
-    });
+    };
+    // A chosen id that one row leaves may be the one that another takes.
+    const stages = this.layout.id
+      ? [true, false].map((removed) => batch.changes.filter((change) => change.removed === removed))
+      : [batch.changes];
+    for (const changes of stages) await inParallel(groupsOf(changes, MAX_BULK_OPERATIONS), writeGroup);
     if (batch.changes.length > 0) this.guessesHold = surprises < batch.changes.length / 2;
     return refusals;
   }
 
-  private prepare(change: Change, batchStamp: Stamp, readsFirst: boolean): Write {
-    const ownId = rowId(batchStamp.query, change.id);
+  private prepare(change: Change, batch: BatchId, readsFirst: boolean): Write {
+    const ownId = rowId(batch.query, subjectOf(change));
     const address = addressOf(change.row, ownId, this.layout);
-    const stamp = address.id === ownId ? batchStamp : { ...batchStamp, rowId: ownId };
+    const stamp = address.id === ownId ? stampOf(batch) : { ...stampOf(batch), rowId: ownId, shard: batch.shard };
     const document = change.removed
       ? toTombstone(address, stamp, this.layout)
       : toDocument(change.row, address, stamp, this.layout);
@@ -137,13 +148,17 @@ export class CosmosWriter {
     const stamp = stored._tidemark;
     const isOurs = stamp?.query === batch.query;
     const isNewer = isOurs && supersedes(batch, stamp, this.label);
+    const isVacant = stored._removed === true && stamp?.refusal === undefined;
+    // A row may move in where one moved out in the same batch, but never the other way round.
+    const movesIn = isOurs && isVacant && !write.change.removed && isSameBatch(stamp, batch);
     if (!isOurs || (stamp.rowId !== write.stamp.rowId && stamp.generation === batch.generation)) {
+      if (isVacant && stamp?.shard === batch.shard && (isNewer || movesIn)) return true;
       if (!write.change.removed) write.refusal = `its id ${JSON.stringify(stored.id)} is taken by another row`;
       return false;
     }
     // An earlier delivery may have crashed before it could report this.
     if (isSameBatch(stamp, batch)) write.refusal ??= stamp.refusal;
-    return isNewer;
+    return isNewer || movesIn;
   }
 
   private afterWrite(write: Write, { statusCode, eTag }: Outcome, { mode }: OutputBatch): void {
@@ -188,8 +203,4 @@ function follows(stamp: Stamp, earlier: Stamp): boolean {
     stamp.number > earlier.number &&
     (['query', 'stateId', 'generation', 'rowId'] as const).every((field) => stamp[field] === earlier[field])
   );
-}
-
-function keyOf({ id, partitionKey }: Address): string {
-  return partitionKey === id ? id : `${id}/${JSON.stringify(partitionKey)}`;
 }
