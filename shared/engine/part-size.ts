@@ -1,7 +1,9 @@
 import { BUDGETS } from '../ports/budgets.js';
 
-/** A part is at most this share of what was delivered before it, which is all that a crash can waste. */
+/** At first a part is at most this share of what was delivered before it, which is all that a crash can waste. */
 const SHARE = 1 / 4;
+/** An instance that has delivered this many usual parts is likely to last, so its parts double. */
+const PROVEN_PARTS = 10;
 
 /** How many rows go to the sink before progress is recorded. Parts grow while the instance lasts and the sink is fast. */
 export class PartSize {
@@ -12,7 +14,8 @@ export class PartSize {
 
   get rows(): number {
     const { leastPartRows, usualPartRows } = BUDGETS;
-    const earned = Math.max(this.isResuming ? 0 : usualPartRows, this.delivered * SHARE);
+    const share = this.delivered < PROVEN_PARTS * usualPartRows ? SHARE : 1;
+    const earned = Math.max(this.isResuming ? 0 : usualPartRows, this.delivered * share);
     return Math.floor(Math.max(leastPartRows, Math.min(earned, this.timelyRows)));
   }
 

@@ -65,7 +65,7 @@ describe('the Table calls of a delivery', () => {
 
   it('are a few more for 10,000 rows, and no more once the instance has lasted', async () => {
     expect(await callsFor(10_000)).toBeLessThanOrEqual(3 + 9);
-    expect(await callsFor(...times(5, () => 10_000))).toBe(3);
+    expect(await callsFor(10_000, 10_000)).toBe(3);
   });
 });
 
