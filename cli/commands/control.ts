@@ -1,14 +1,19 @@
 import { createInterface } from 'node:readline/promises';
 import type { Command } from 'commander';
+import type { ResetPreview } from '../../shared/engine/replay/preview.js';
 import type { QueryStatus } from '../../shared/status/status.js';
-import type { ClientOptions } from '../control/client.js';
+import { counted } from '../../shared/status/words.js';
+import { Client, type ClientOptions } from '../control/client.js';
 import { appCommand, show } from '../control/command.js';
 import { formatDiagnosis } from '../control/format.js';
 import { CommandError } from '../errors.js';
+import { printable } from '../table.js';
 
 interface ResetOptions extends ClientOptions {
   readonly from?: string;
   readonly yes?: boolean;
+  readonly force?: boolean;
+  readonly preview?: boolean;
 }
 
 export function addControl(program: Command): void {
@@ -22,21 +27,37 @@ export function addControl(program: Command): void {
   appCommand(program, 'resume <query>', 'go on from where the query stopped').action(
     (query: string, options: ClientOptions) => change(query, 'resume', options),
   );
-  appCommand(program, 'reset <query>', 'drop the state and the dead letters, and replay the source')
+  appCommand(program, 'reset <query>', 'compute the result again from the source, late events included')
     .option('--from <time>', 'replay from this time (default: the oldest retained event)')
+    .option('--preview', 'only say what it can and cannot compute again')
+    .option('--force', 'start exactly at --from, and go ahead although results get worse')
     .option('--yes', 'do not ask for confirmation')
     .action(async (query: string, options: ResetOptions) => {
-      if (!options.yes) await confirm(query, options.from);
-      await change(query, 'reset', options, { confirm: query, from: options.from });
+      const { from, force } = options;
+      const ask = (client: Client): Promise<ResetPreview> =>
+        client.get(['queries', query, 'reset'], { from, force: force ? 'true' : undefined });
+      if (options.preview) return void (await show(options, ask, formatPreview));
+      const preview = await ask(new Client(options));
+      process.stderr.write(`${formatPreview(preview)}\n\n`);
+      if (preview.needsForce && !force) throw new CommandError('Nothing was changed. Add --force to accept that loss.');
+      if (!options.yes) await confirm(query);
+      await change(query, 'reset', options, { confirm: query, from, force });
     });
 }
 
-async function confirm(query: string, from = 'the oldest event that its source retains'): Promise<void> {
-  const effect = `This drops the state and the dead letters of "${query}", and replays it from ${from}.`;
-  if (!process.stdin.isTTY) throw new CommandError(`${effect} Add --yes to confirm.`);
+function formatPreview({ query, events, recomputes, keeps, loses }: ResetPreview): string {
+  const parts = { 'It computes again:': recomputes, 'It leaves alone:': keeps, 'It loses:': loses };
+  const lines = Object.entries(parts).flatMap(([title, sentences]) =>
+    sentences.length === 0 ? [] : [title, ...sentences.map((sentence) => `  ${printable(sentence)}`)],
+  );
+  return [`A reset of "${query}" reads ${counted(events, 'event')} from its source.`, ...lines].join('\n');
+}
+
+async function confirm(query: string): Promise<void> {
+  if (!process.stdin.isTTY) throw new CommandError('Nothing was changed. Add --yes to confirm.');
   const terminal = createInterface({ input: process.stdin, output: process.stderr });
   const closed = new Promise<string>((resolve) => terminal.once('close', () => resolve('')));
-  const asked = terminal.question(`${effect}\nType the query's name to go on: `).catch(() => '');
+  const asked = terminal.question("Type the query's name to go on: ").catch(() => '');
   const answer = await Promise.race([asked, closed]);
   terminal.close();
   if (answer.trim() !== query) throw new CommandError('Not confirmed, so nothing was changed.');

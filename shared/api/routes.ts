@@ -3,9 +3,9 @@ import type { Monitor } from '../status/monitor.js';
 import { formatPrometheus } from '../status/prometheus.js';
 import { pointsOf } from '../status/samples.js';
 import type { QueryStatus } from '../status/status.js';
-import { badRequest, bodyOf, parseTime } from './arguments.js';
 import { listLetters, retryLetters, showLetter } from './dead-letters.js';
 import { ApiError, type ApiRequest, type ApiResponse, json, respond } from './messages.js';
+import { previewReset, reset } from './reset.js';
 import { listRows } from './rows.js';
 
 export interface Health {
@@ -23,6 +23,7 @@ export async function read(monitors: readonly Monitor[], request: ApiRequest): P
   const { monitor, rest } = resolve(monitors, request);
   if (rest === '') return json(await monitor.status());
   if (rest === 'history') return json({ points: pointsOf(await monitor.history.read()) });
+  if (rest === 'reset') return json(await previewReset(monitor.engine, request).catch(refused));
   if (rest === 'rows') return json(await listRows(monitor.engine, request));
   if (rest === 'dead-letters') return json(await listLetters(monitor, request));
   if (rest.startsWith('dead-letters/')) return json(await showLetter(monitor, rest.slice('dead-letters/'.length)));
@@ -36,12 +37,16 @@ export async function change(monitors: readonly Monitor[], request: ApiRequest):
     if (rest === 'dead-letters/retry') return json(await retryLetters(monitor, request));
     if (rest === 'stop') await monitor.engine.stop();
     else if (rest === 'resume') await monitor.engine.resume();
-    else if (rest === 'reset') await reset(monitor, request);
+    else if (rest === 'reset') await reset(monitor.engine, request);
     else throw noRoute(request);
   } catch (error) {
-    throw error instanceof QueryError ? new ApiError(409, 'refused', error.message) : error;
+    refused(error);
   }
   return json(await monitor.status({ fresh: true }));
+}
+
+function refused(error: unknown): never {
+  throw error instanceof QueryError ? new ApiError(409, 'refused', error.message) : error;
 }
 
 /** A query that was stopped on purpose is no reason to fail a probe. */
@@ -49,18 +54,6 @@ function health(statuses: readonly QueryStatus[]): ApiResponse {
   const healthy = statuses.every(({ state }) => state !== 'failing' && state !== 'unknown');
   const queries = statuses.map(({ query, state }) => ({ query, state }));
   return json({ healthy, queries } satisfies Health, healthy ? 200 : 503);
-}
-
-async function reset({ engine }: Monitor, request: ApiRequest): Promise<void> {
-  const { confirm, from } = bodyOf(request, ['confirm', 'from']);
-  if (confirm !== engine.plan.name) {
-    throw badRequest(`A reset drops the state and the dead letters. To go on, send {"confirm":"${engine.plan.name}"}.`);
-  }
-  const start = from === undefined ? undefined : parseTime(from, 'from');
-  if (start && start.getTime() > engine.ports.clock.now()) {
-    throw badRequest(`from is ${start.toISOString()}, which is in the future. Check its zone.`);
-  }
-  await engine.reset(start ?? 'earliest');
 }
 
 function resolve(monitors: readonly Monitor[], request: ApiRequest): { monitor: Monitor; rest: string } {
@@ -75,7 +68,7 @@ function resolve(monitors: readonly Monitor[], request: ApiRequest): { monitor: 
 function noRoute({ path }: ApiRequest): ApiError {
   const message =
     `There is no route ${JSON.stringify(path)} for this method. GET takes health, metrics, queries and ` +
-    'queries/NAME[/history, /rows, /dead-letters[/ID]]. POST takes queries/NAME/stop, /resume, /reset and ' +
+    'queries/NAME[/history, /rows, /reset, /dead-letters[/ID]]. POST takes queries/NAME/stop, /resume, /reset and ' +
     '/dead-letters/retry.';
   return new ApiError(404, 'unknown-route', message);
 }

@@ -18,6 +18,14 @@ export class StoredDataError extends Error {
   override readonly name = 'StoredDataError';
 }
 
+/** Undefined in place of a `StoredDataError`, for a reset, which is the way out of one. */
+export function unlessDamaged<Value>(read: Promise<Value>): Promise<Value | undefined> {
+  return read.catch((error: unknown) => {
+    if (error instanceof StoredDataError) return undefined;
+    throw error;
+  });
+}
+
 export interface Envelope<Meta> {
   readonly meta: Meta;
   readonly body: Uint8Array;

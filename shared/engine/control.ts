@@ -1,6 +1,6 @@
-import { StoredDataError } from '../codec/envelope.js';
 import { type Head, Journal, randomId } from './journal.js';
 import { type ControlHead, controlSpace } from './layout.js';
+import { sourceOf } from './replay/estate.js';
 import { type Beginning, planStart } from './replay/plan.js';
 import type { Runtime } from './runtime.js';
 
@@ -31,14 +31,6 @@ export class Control {
     }
   }
 
-  /** For a reset, which is the way out when the row is damaged. */
-  async readUnlessDamaged(): Promise<ControlHead | undefined> {
-    return this.read().catch((error: unknown) => {
-      if (error instanceof StoredDataError) return undefined;
-      throw error;
-    });
-  }
-
   /** As `open`, but a damaged row is deleted first. */
   async reopen(): Promise<ControlHead> {
     return ((await this.journal.headUnlessDamaged()) ?? (await this.head())).value;
@@ -49,7 +41,14 @@ export class Control {
     return this.update((current) => {
       if (current.generation > generation) return undefined;
       const { shards, starts } = current;
-      const old = { generation, shards, partitions: Object.keys(starts), sinceMs: beginning.beganMs };
+      const old = {
+        generation,
+        shards,
+        partitions: Object.keys(starts),
+        sinceMs: beginning.beganMs,
+        source: sourceOf(current),
+        replays: current.replay && (true as const),
+      };
       const next = Math.max(generation, leastGeneration) + 1;
       return { ...current, ...beginning, generation: next, retired: [...current.retired, old] };
     });

@@ -5,6 +5,7 @@ import type { Generation } from './generation.js';
 import { DEAD } from './layout.js';
 import { type Address, addressOf, type Home, homesOf, idOf, knownPartitions } from './letter-homes.js';
 import { readOpen } from './letter-records.js';
+import { homesIn, progressName, readInheritance } from './replay/estate.js';
 
 export interface StoredDeadLetter extends DeadLetter {
   readonly id: string;
@@ -16,25 +17,34 @@ export interface DeadLetterPage {
   readonly continuation?: string;
 }
 
-export async function findDeadLetter(generation: Generation, id: string): Promise<StoredDeadLetter | undefined> {
-  const address = addressOf(generation, id);
-  if (!address) return undefined;
-  const open = await readOpen(generation, address.home, address.number);
-  const letter = open.at(address.index);
-  return letter && toStored(generation, address, open.atMs, letter);
+export async function findDeadLetter(current: Generation, id: string): Promise<StoredDeadLetter | undefined> {
+  const isEarlier = !addressOf(current, id);
+  const estates = isEarlier ? ((await readInheritance(current))?.estates ?? []) : [];
+  for (const generation of [current, ...estates.map((estate) => estate.generation)]) {
+    const address = addressOf(generation, id);
+    const open = address && (await readOpen(generation, address.home, address.number));
+    const letter = open?.at(address!.index);
+    if (letter) return toStored(generation, address!, open!.atMs, letter);
+  }
+  return undefined;
 }
 
-/** Newest first. The continuation is the id of the last letter given from each home. */
-export async function listDeadLetters(
-  generation: Generation,
-  limit: number,
-  continuation = '',
-): Promise<DeadLetterPage> {
-  const lastIds = new Map(continuation.split(',').map((id) => [addressOf(generation, id)?.home.name, id]));
-  lastIds.delete(undefined);
-  const queues = await inParallel(homesOf(generation, await knownPartitions(generation)), async (home) => {
-    const letters = newestFirst(generation, home, addressOf(generation, lastIds.get(home.name) ?? ''));
-    return { home, letters, next: (await letters.next()).value };
+/**
+ * Newest first, and until a replay has ended with those of earlier generations. The continuation is the id of the last
+ * letter given from each home.
+ */
+export async function listDeadLetters(current: Generation, limit: number, continuation = ''): Promise<DeadLetterPage> {
+  const homeIn = (id: string): string => id.split('-', 2).join('-');
+  const lastIds = new Map(continuation.split(',').flatMap((id) => (id ? [[homeIn(id), id]] : [])));
+  const { estates = [], done = {} } = (await readInheritance(current)) ?? {};
+  const homes = [
+    ...homesOf(current, await knownPartitions(current)).map((home) => ({ generation: current, home })),
+    ...estates.flatMap((estate) => homesIn(estate).map((home) => ({ generation: estate.generation, home }))),
+  ];
+  const queues = await inParallel(homes, async ({ generation, home }) => {
+    const before = addressOf(generation, lastIds.get(`${generation.id.generation}-${home.name}`) ?? '');
+    const letters = newestFirst(generation, home, before, done[progressName(generation, home)] ?? 0);
+    return { letters, next: (await letters.next()).value };
   });
 
   const letters: StoredDeadLetter[] = [];
@@ -45,7 +55,7 @@ export async function listDeadLetters(
     if (!newest) return { letters };
     if (letters.length >= limit) return { letters, continuation: [...lastIds.values()].join(',') };
     letters.push(newest.next!);
-    lastIds.set(newest.home.name, newest.next!.id);
+    lastIds.set(homeIn(newest.next!.id), newest.next!.id);
     newest.next = (await newest.letters.next()).value;
   }
 }
@@ -54,8 +64,10 @@ async function* newestFirst(
   generation: Generation,
   home: Home,
   before: Address | undefined,
+  after: number,
 ): AsyncGenerator<StoredDeadLetter, undefined> {
   for await (const number of numbersBackwards(home, before?.number)) {
+    if (number <= after) break;
     const open = await readOpen(generation, home, number);
     const end = number === before?.number ? Math.min(before.index, open.length) : open.length;
     for (let index = end - 1; index >= 0; index--) {

@@ -1,10 +1,11 @@
+import { unlessDamaged } from '../codec/envelope.js';
 import { messageOf } from '../ports/errors.js';
 import type { Observer } from '../ports/progress.js';
 import type { SourceEvent } from '../ports/source.js';
 import { shapeChanges, shapeOf } from '../query/describe.js';
 import type { Plan } from '../query/plan.js';
 import { MIN_TIME } from '../query/time.js';
-import { all, Cached, hasElapsed, inParallel } from './concurrency.js';
+import { all, Cached, inParallel } from './concurrency.js';
 import { Control } from './control.js';
 import { type DeadLetterPage, findDeadLetter, listDeadLetters, type StoredDeadLetter } from './dead-letters.js';
 import { ChangedQueryError, RetiredError } from './errors.js';
@@ -19,10 +20,9 @@ import { previewOf, type ResetPreview } from './replay/preview.js';
 import { retryDeadLetters, type RetryResult } from './retry.js';
 import { createRuntime, type Ports, type Runtime, VIEW_MAX_AGE_MS } from './runtime.js';
 import { advance } from './timer.js';
+import { Upkeep } from './upkeep.js';
 
 const SILENT: Observer = { progress: () => undefined, warn: () => undefined };
-/** An old generation is swept for this long, in case a frozen instance wakes and leaves chunks in it. */
-const SWEEP_FOR_MS = 3_600_000;
 
 /**
  * One query on one instance. Any number may run at once, and any may die at any line: all that it holds is a cache.
@@ -33,6 +33,7 @@ export class Engine {
   private readonly control: Control;
   private readonly view: Cached<ControlHead>;
   private readonly problems: Problems;
+  private readonly upkeep: Upkeep;
   private feed: Feed | undefined;
 
   constructor(
@@ -43,6 +44,7 @@ export class Engine {
     this.control = new Control(this.runtime);
     this.view = new Cached(ports.clock, VIEW_MAX_AGE_MS, () => this.control.open());
     this.problems = new Problems(this.runtime);
+    this.upkeep = new Upkeep(this.control);
   }
 
   /** For the trigger. A stopped query returns at once, and reads those events from the source when it resumes. */
@@ -64,8 +66,8 @@ export class Engine {
         // Garbage is collected during an outage of the sink or the source too.
         const advanced = advance(feed, this.listening(observer), () => this.isRunning(feed));
         await all([advanced, advanced.catch(() => undefined).then(() => collectGarbage(feed.generation))]);
+        if (isGenerationOf(feed, control)) await this.upkeep.run(feed.generation, control);
       });
-      await this.sweep(control);
     });
   }
 
@@ -84,7 +86,7 @@ export class Engine {
   /** What `reset` would do now. It changes nothing. */
   async previewReset(from: 'earliest' | Date, { force = false } = {}): Promise<ResetPreview> {
     const request = requestOf(from, force);
-    const [control, problems] = [await this.control.readUnlessDamaged(), await this.problems.list()];
+    const [control, problems] = [await unlessDamaged(this.control.read()), await this.problems.list()];
     return previewOf(this.runtime, request, await planReplay(this.runtime, control, problems, request));
   }
 
@@ -99,7 +101,7 @@ export class Engine {
     if (harm === 'state' && past?.isUsable && !force) return current;
 
     await inParallel([...(past?.partitions ?? [])], ([each, { marks }]) =>
-      past!.generation.timeline.write(each, marks),
+      past!.generation.timeline.write(each, current.generation, marks),
     );
     const inSink = Math.max(0, ...problems.map(({ sinkGeneration }) => sinkGeneration ?? 0));
     const control = await this.control.replace(current.generation, beginning, inSink);
@@ -161,17 +163,6 @@ export class Engine {
   ): Promise<Result | undefined> {
     const control = await this.control.read();
     return control && read(new Generation(this.runtime, control), control);
-  }
-
-  private async sweep(control: ControlHead): Promise<void> {
-    for (const old of control.retired) {
-      await new Retirement(this.runtime, control, old).sweep();
-      if (!hasElapsed(this.ports.clock, old.sinceMs, SWEEP_FOR_MS)) continue;
-      await this.control.update((current) => {
-        const retired = current.retired.filter(({ generation }) => generation !== old.generation);
-        return retired.length < current.retired.length ? { ...current, retired } : undefined;
-      });
-    }
   }
 
   private async watched(partition: string | null, work: () => Promise<void>): Promise<void> {

@@ -12,6 +12,8 @@ import {
   DELTA,
   firstLogHead,
   firstShardHead,
+  type InheritedHead,
+  inheritedSpace,
   type LogHead,
   logSpace,
   type RetiredGeneration,
@@ -20,6 +22,7 @@ import {
 } from './layout.js';
 import { expireLetters } from './letter-expiry.js';
 import { Outbox } from './outbox.js';
+import { NOTHING_INHERITED } from './replay/estate.js';
 import type { Runtime } from './runtime.js';
 import { ShardJournal } from './shard-journal.js';
 
@@ -50,12 +53,14 @@ async function removeThrough<Value>(journal: Journal<Value>, kind: string, last:
 /** An earlier generation, on its way out. */
 export class Retirement {
   private readonly shards: readonly ShardJournal[];
+  private readonly replays: boolean;
 
   constructor(
     private readonly runtime: Runtime,
     { stateId }: ControlHead,
-    { generation, shards, partitions }: RetiredGeneration,
+    { generation, shards, partitions, replays }: RetiredGeneration,
   ) {
+    this.replays = replays === true;
     const id = { query: runtime.plan.name, stateId, generation };
     this.shards = Array.from(
       { length: shards },
@@ -64,7 +69,7 @@ export class Retirement {
   }
 
   /** Marks every head, for good, so that an instance that still works on this generation can commit no more. */
-  async fence(): Promise<Journal<LogHead>[]> {
+  async fence(): Promise<Journal<unknown>[]> {
     const { store, random } = this.runtime;
     const heads = await inParallel(this.shards, (journal) => retire(journal, journal.first));
     const partitions = new Set(heads.flatMap(({ cursors }) => Object.keys(cursors)));
@@ -72,14 +77,17 @@ export class Retirement {
       (each) => new Journal<LogHead>(store, logSpace(this.shards[0].generation, each), random),
     );
     await inParallel(logs, (journal) => retire(journal, Journal.empty(firstLogHead(0, MIN_TIME))));
-    return logs;
+    if (!this.replays) return logs;
+    const inherited = new Journal<InheritedHead>(store, inheritedSpace(this.shards[0].generation), random);
+    await retire(inherited, Journal.empty(NOTHING_INHERITED));
+    return [...logs, inherited];
   }
 
-  /** Delivers the output that it had committed, and deletes all but its heads. */
-  async sweep(): Promise<void> {
-    await inParallel(await this.fence(), (journal) => journal.clear());
-    // Its dead letters go with it, so rows that the sink refuses are passed over.
-    const sink: SinkWriter = { write: (batch) => this.runtime.sink.write(batch).then(() => []) };
+  /** Delivers the output that it had committed. */
+  async deliver(): Promise<void> {
+    await this.fence();
+    // It can commit no more dead letters, so rows that the sink refuses are passed over.
+    const sink: SinkWriter = { write: (batch, listener) => this.runtime.sink.write(batch, listener).then(() => []) };
     await inParallel(this.shards, async (journal) => {
       try {
         await new Outbox({ ...this.runtime, sink }, journal).recover();
@@ -87,8 +95,12 @@ export class Retirement {
         // No later try would get past these, and they may be the very reason for the reset.
         if (!(error instanceof StateWipedError || error instanceof StoredDataError)) throw error;
       }
-      await journal.clear();
     });
+  }
+
+  /** Deletes all but its heads. */
+  async clear(): Promise<void> {
+    await inParallel([...(await this.fence()), ...this.shards], (journal) => journal.clear());
   }
 }
 

@@ -3,6 +3,7 @@ import type { Topology } from '../ports/source.js';
 import { MIN_TIME } from '../query/time.js';
 import { all, hasElapsed } from './concurrency.js';
 import { sourceRecreated } from './errors.js';
+import { Journal } from './journal.js';
 import {
   type ControlHead,
   cursorOf,
@@ -10,6 +11,8 @@ import {
   firstLogHead,
   firstShardHead,
   type GenerationId,
+  type InheritedHead,
+  inheritedSpace,
   type LogHead,
 } from './layout.js';
 import { Timeline } from './log/timeline.js';
@@ -26,6 +29,7 @@ export class Generation {
   readonly id: GenerationId;
   readonly shards: readonly Shard[];
   readonly timeline: Timeline;
+  readonly inherited: Journal<InheritedHead>;
   private readonly logs = new Map<string, PartitionLog>();
   /** When a trigger here last ran each shard. Only those that run here are handed this instance's segments. */
   private readonly runMs = new Map<Shard, number>();
@@ -40,7 +44,8 @@ export class Generation {
       partitions: () => this.partitions(),
       journalOf: (partition: string) => this.log(partition).journal,
     };
-    this.timeline = new Timeline(runtime.store, runtime.plan.name, control);
+    this.timeline = new Timeline(runtime.store, runtime.plan.name, control.stateId);
+    this.inherited = new Journal(runtime.store, inheritedSpace(this.id), runtime.random);
     const partitions = Object.keys(control.starts);
     const first = firstShardHead(
       partitions,
@@ -55,7 +60,9 @@ export class Generation {
     let log = this.logs.get(partition);
     if (log) return log;
     log = new PartitionLog(this.runtime, this.id, partition, {
-      timeline: this.timeline,
+      saveMarks: (marks) => this.timeline.write(partition, this.id.generation, marks),
+      latestBelow: (position) =>
+        this.timeline.latestBelow(partition, position, this.control.replay!.ranges[partition].readings),
       isDoubtful: (item) => this.isDoubtful(item),
       firstHead: () => this.firstHead(partition),
       applied: () => Math.max(...this.shards.map(({ head }) => cursorOf(head, partition).number)),

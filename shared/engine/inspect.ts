@@ -1,7 +1,7 @@
 import type { BookmarkMeta } from './bookmark.js';
 import { inParallel } from './concurrency.js';
 import type { Generation } from './generation.js';
-import { BOOKMARK, type ControlHead, type LogHead, OUTBOX, type ShardHead } from './layout.js';
+import { BOOKMARK, type ControlHead, type InheritedHead, type LogHead, OUTBOX, type ShardHead } from './layout.js';
 import type { OutboxMeta } from './outbox.js';
 import type { ShardJournal } from './shard-journal.js';
 
@@ -18,6 +18,8 @@ export interface Inspection {
     readonly head: ShardHead;
     readonly pending: readonly Pending[];
   }[];
+  /** Absent until a replay has ended and begun to take over what it did not count. */
+  readonly inherited?: InheritedHead;
 }
 
 /** It writes nothing and loads no state. Shards are read before logs, so no cursor is ahead of its log. */
@@ -31,7 +33,8 @@ export async function inspect(generation: Generation, control: ControlHead): Pro
     const head = await generation.log(partition).journal.head();
     return { partition, number: head?.number ?? 0, head: head?.value };
   });
-  return { control, logs, shards };
+  const inherited = control.replay && (await generation.inherited.head())?.value;
+  return { control, logs, shards, inherited };
 }
 
 async function pendingIn(journal: ShardJournal): Promise<Pending[]> {

@@ -11,6 +11,7 @@ import { MAX_TIME, MIN_TIME } from '../query/time.js';
  *     QUERY|STATE-ID|GENERATION|shard|SHARD         delta, snapshot, outbox, outbox-bookmark, dead, written, withheld
  *     QUERY|STATE-ID|GENERATION|inherited           dead, written
  *
+ * Beside them is the timeline (log/timeline.ts).
  * The 0 numbers the query's source, which leaves room for a second. Optional fields came with format version 2.
  */
 
@@ -72,6 +73,8 @@ export interface Replay {
   readonly aheadMs: number;
   /** Running totals or custom state began from nothing, so the rows in the sink are not computed again. */
   readonly restarts: boolean;
+  /** It reads every event that earlier generations read, and writes the whole result. */
+  readonly isWhole: boolean;
 }
 
 export interface ReplayRange {
@@ -82,6 +85,17 @@ export interface ReplayRange {
   readonly seen: number;
   /** No event before the replay's start is later than this. */
   readonly earlierMs: number;
+  /** The earlier generations that the timeline has marks of, newest first. */
+  readonly readings: readonly Reading[];
+}
+
+/** What one generation read of a partition. */
+export interface Reading {
+  readonly generation: number;
+  readonly start: number;
+  readonly end: number;
+  readonly latestMs: number;
+  readonly retried?: Mark;
 }
 
 /** Sequence numbers, the second one exclusive. */
@@ -115,6 +129,18 @@ export interface RetiredGeneration {
   readonly shards: number;
   readonly partitions: readonly string[];
   readonly sinceMs: number;
+  /** The source's label and identity, and whether the generation began with a replay of its own. */
+  readonly source?: string;
+  readonly replays?: true;
+}
+
+/** What a generation has taken over from those before it, once its replay has ended. */
+export interface InheritedHead {
+  readonly letters: number;
+  /** For each generation, journal and kind, the number of the last record that has been gone through. */
+  readonly done: Readonly<Record<string, number>>;
+  readonly isComplete?: true;
+  readonly retired?: true;
 }
 
 export interface LogHead {
@@ -135,7 +161,7 @@ export interface LogHead {
   /** The weight of all segments so far. Less a shard's cursor, it is that shard's backlog. */
   readonly loggedBytes: number;
   readonly counts: Counts;
-  /** Dead letters of Apply that were processed again from here. */
+  /** Dead letters that `counts` did not have as such, and that were processed again from here. */
   readonly recovered: number;
   /** All dead letters that were processed again from here. With those still open, that is all there ever were. */
   readonly resolved: number;
@@ -157,6 +183,8 @@ export interface LogHead {
   /** The marks that are not in the timeline yet, and `ReplayRange.earlierMs`. */
   readonly marks?: readonly Mark[];
   readonly earlierMs?: number;
+  /** Dead letters that counted on a retry, and so missed their marks: their least position and latest time. */
+  readonly retried?: Mark;
   /** The most that an event was dated ahead of its arrival. */
   readonly aheadMs?: number;
   /** The earliest time of a late event, and when the last one came. */

@@ -71,7 +71,8 @@ async function expireMarks(generation: Generation, partition: string, home: Home
  * worked out, once, as those that are neither ended nor kept.
  */
 async function countEarlierExpiries(generation: Generation, partitions: readonly string[]): Promise<void> {
-  if (partitions.length === 0 || !isOld(generation, generation.control.beganMs)) return;
+  const { replay, beganMs } = generation.control;
+  if (replay || partitions.length === 0 || !isOld(generation, beganMs)) return;
   const log = generation.log(rowOwner(generation));
   if (ledgerOf((await log.head()).value).isComplete) return;
   const known = await inParallel(partitions, (partition) => generation.log(partition).head());

@@ -2,15 +2,15 @@ import { inParallel } from './concurrency.js';
 import type { Generation } from './generation.js';
 import type { Journal } from './journal.js';
 
-/** A journal that holds dead letters: a partition's log for those of Log, or a shard's for those of Apply. */
+/** A journal that holds dead letters: a partition's log for those of Log, a shard's for those of Apply, or the inherited one. */
 export interface Home {
-  /** `p` and the partition, or `s` and the shard. */
+  /** `p` and the partition, `s` and the shard, or `INHERITED`. */
   readonly name: string;
   readonly journal: Journal<unknown>;
   /** The partition that all its letters came from, if there is only one. */
   readonly partition?: string;
-  /** Log had counted its letters' events as accepted. */
-  readonly wasAccepted: boolean;
+  /** What Log had counted its letters' events as: by their reason, as accepted, or in this generation not at all. */
+  readonly counted: 'reason' | 'accepted' | 'never';
   /**
    * A letter is processed again by its partition's Log, so that is where the mark on it is committed: in a record of
    * this kind, with the number of the letter's record.
@@ -25,19 +25,27 @@ export interface Address {
   readonly index: number;
 }
 
+export const INHERITED = 'old';
+
 export function homeOf(generation: Generation, name: string): Home | undefined {
+  if (name === INHERITED) return { name, journal: generation.inherited, counted: 'never', markKind: `retried-${name}` };
   if (name.startsWith('p')) {
     const partition = name.slice(1);
-    return { name, journal: generation.log(partition).journal, partition, wasAccepted: false, markKind: 'retried' };
+    return { name, journal: generation.log(partition).journal, partition, counted: 'reason', markKind: 'retried' };
   }
   const journal = generation.shards.find((shard) => `s${shard.journal.shard}` === name)?.journal;
-  return journal && { name, journal, wasAccepted: true, markKind: `retried-${journal.shard}` };
+  return journal && { name, journal, counted: 'accepted', markKind: `retried-${journal.shard}` };
 }
 
-export function homesOf(generation: Generation, partitions: readonly string[]): Home[] {
+export function homesOf(
+  generation: Generation,
+  partitions: readonly string[],
+  { mayInherit = generation.control.replay !== undefined } = {},
+): Home[] {
   const names = [
     ...partitions.map((partition) => `p${partition}`),
     ...generation.shards.map((_, shard) => `s${shard}`),
+    ...(mayInherit ? [INHERITED] : []),
   ];
   return names.map((name) => homeOf(generation, name)!);
 }

@@ -96,9 +96,13 @@ export async function* openRecords(
 }
 
 /** The open records of several homes, oldest first. */
-export async function* openRecordsByAge(generation: Generation, homes: readonly Home[]): AsyncGenerator<OpenRecord> {
+export async function* openRecordsByAge(
+  generation: Generation,
+  homes: readonly Home[],
+  after: (home: Home) => number = () => 0,
+): AsyncGenerator<OpenRecord> {
   const queues = await inParallel(homes, async (home) => {
-    const records = openRecords(generation, home);
+    const records = openRecords(generation, home, after(home));
     return { records, next: (await records.next()).value };
   });
   for (;;) {

@@ -5,6 +5,7 @@ import { TimeSorter } from '../operators/time-sorter.js';
 import { BUDGETS } from '../ports/budgets.js';
 import { type Counts, noCounts } from '../ports/progress.js';
 import type { SourceEvent } from '../ports/source.js';
+import { MIN_TIME } from '../query/time.js';
 import { Queue } from './concurrency.js';
 import { missingRecord, RetiredError } from './errors.js';
 import { type Head, Journal, type NewRecord } from './journal.js';
@@ -14,6 +15,7 @@ import {
   type GenerationId,
   type LogHead,
   logSpace,
+  type Mark,
   RECORD_WEIGHT_BYTES,
   segmentKind,
 } from './layout.js';
@@ -22,7 +24,6 @@ import { advance, type Horizon, keepPledge, NO_HORIZON, portionOf } from './log/
 import { type HeldPieces, mostPieces, pieceRecords, removeReleased } from './log/held.js';
 import { LEAST_HISTORY_AGE_MS } from './log/history.js';
 import { release } from './log/release.js';
-import type { Timeline } from './log/timeline.js';
 import { replayCommand } from './replay/command.js';
 import type { Runtime } from './runtime.js';
 
@@ -46,8 +47,9 @@ export interface Draft {
 }
 
 export interface LogOwner {
-  readonly timeline: Timeline;
-  /** For the range of a replay. */
+  saveMarks(marks: readonly Mark[]): Promise<void>;
+  /** For the range of a replay, by what earlier generations read. */
+  latestBelow(position: number): Promise<number>;
   readonly isDoubtful: IntakeSetting['isDoubtful'];
   /** What the partition starts from while it has no head. */
   firstHead(): Promise<LogHead>;
@@ -106,7 +108,7 @@ export class PartitionLog {
       if (!advanced) return undefined;
       counts = intake.counts;
 
-      const next = this.stamped(await this.withMarksSaved(advanced));
+      const next = this.stamped(await this.withMarksSaved(await this.withGoneKnown(value, advanced)));
       const records: NewRecord[] = letterRecords(intake.doubtful, clock.now()).map((each) => ({
         ...each,
         kind: DOUBTFUL,
@@ -224,9 +226,16 @@ export class PartitionLog {
     return { ...head, readMs: this.runtime.clock.now(), batches: head.batches + batches, busyMs: head.busyMs + busyMs };
   }
 
+  /** Marks tell better than arrivals how late the events reach that were dropped under a replay. */
+  private async withGoneKnown(before: LogHead, head: LogHead): Promise<LogHead> {
+    if (head.goneMs === before.goneMs) return head;
+    const markedMs = await this.owner.latestBelow(Math.max(...head.gaps!.map(([, end]) => end)));
+    return { ...head, goneMs: Math.max(before.goneMs ?? MIN_TIME, Math.min(head.goneMs!, markedMs)) };
+  }
+
   private async withMarksSaved(head: LogHead): Promise<LogHead> {
     if (!head.marks || head.marks.length < BUDGETS.headMarks) return head;
-    await this.owner.timeline.write(this.partition, head.marks);
+    await this.owner.saveMarks(head.marks);
     return { ...head, marks: undefined };
   }
 

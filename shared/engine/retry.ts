@@ -1,6 +1,7 @@
 import type { Letter } from '../operators/dead-letter.js';
 import { Refeed } from '../operators/refeed.js';
 import { addCounts, noCounts } from '../ports/progress.js';
+import { MIN_TIME } from '../query/time.js';
 import type { Generation } from './generation.js';
 import { groupBy } from './group-by.js';
 import { DEAD, type LogHead } from './layout.js';
@@ -9,6 +10,7 @@ import { type Address, addressOf, knownPartitions } from './letter-homes.js';
 import { readMarks } from './letter-marks.js';
 import { forgetLetters, type LetterRecord, readAllMarks, readLetters } from './letter-records.js';
 import type { Draft } from './partition-log.js';
+import { readInheritance } from './replay/estate.js';
 
 export interface RetryResult {
   readonly id: string;
@@ -21,6 +23,9 @@ export interface RetryResult {
 type Wanted = Address & { readonly id: string };
 type Results = Map<string, RetryResult>;
 
+const REPLAYING =
+  'A replay is running, which may count it. If it is still listed afterwards, retry it under its new id.';
+
 /** Runs dead letters through their partitions' Log again, as the query now stands. */
 export async function retryDeadLetters(generation: Generation, ids: readonly string[]): Promise<RetryResult[]> {
   const results = new Map(ids.map((id): [string, RetryResult] => [id, { id, outcome: 'unknown' }]));
@@ -32,6 +37,12 @@ export async function retryDeadLetters(generation: Generation, ids: readonly str
   for (const wanted of groupBy(addressed, ({ home, number }) => `${home.name}-${number}`).values()) {
     const record = await readLetters(generation, wanted[0].home, wanted[0].number);
     await (record ? retryRecord(generation, record, wanted, results) : answerFromMarks(generation, wanted, results));
+  }
+  const earlier = [...results.keys()].filter((id) => !addressOf(generation, id));
+  const inheritance = earlier.length > 0 ? await readInheritance(generation) : undefined;
+  for (const id of earlier) {
+    if (inheritance?.estates.some((estate) => addressOf(estate.generation, id)))
+      results.set(id, { id, outcome: 'dead', message: REPLAYING });
   }
   return [...results.values()];
 }
@@ -109,16 +120,23 @@ async function draftRetry(
   }
   if (resolved.length === 0) return undefined;
 
-  const undone = { ...noCounts(), read: -resolved.length };
-  for (const { reason } of resolved) undone[home.wasAccepted ? 'accepted' : reason === 'late' ? 'late' : 'rejected']--;
+  const undone = noCounts();
+  for (const { reason } of home.counted === 'never' ? [] : resolved) {
+    undone.read--;
+    undone[home.counted === 'accepted' ? 'accepted' : reason === 'late' ? 'late' : 'rejected']--;
+  }
+  const [position = Infinity, latestMs = MIN_TIME] = head.retried ?? [];
+  const least = resolved.reduce((first, { origin }) => Math.min(first, origin!.event.sequenceNumber), position);
   const value = {
     ...head,
     counts: addCounts(addCounts(head.counts, intake.counts), undone),
-    recovered: head.recovered - undone.accepted,
+    recovered: head.recovered + (home.counted === 'reason' ? 0 : resolved.length),
     resolved: head.resolved + resolved.length,
     latestMs: Math.max(head.latestMs, intake.latestMs),
     vouchedMs: Math.max(head.vouchedMs, intake.vouchedMs),
     activeMs: Math.max(head.activeMs, intake.activeMs),
+    aheadMs: Math.max(head.aheadMs ?? 0, intake.aheadMs),
+    retried: [least, Math.max(latestMs, intake.latestMs)] as const,
     letters: { ...ledger, expiredThrough: { ...ledger.expiredThrough, [home.name]: through } },
   };
   const records = [marks.toRecord(home, number, record.atMs)];

@@ -21,7 +21,7 @@ export interface IntakeSetting {
   /** An event that arrives more than this after its time is history. */
   readonly historyAgeMs?: number;
   /** Takes the rows in place of `segments`. */
-  readonly sorter?: TimeSorter;
+  readonly sorter?: Pick<TimeSorter, 'add'>;
   /** Picks rows that count, and that would be late but for a replay. */
   readonly isDoubtful?: (item: Item) => boolean;
   /** The command that would count a late event of this time. */

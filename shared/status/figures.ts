@@ -13,7 +13,11 @@ export function figuresOf(facts: Facts, inspection: Inspection): Figures {
   const resolved = sum(logs, (head) => head.resolved);
   const expired = sum(logs, (head) => head.letters?.expired ?? 0);
   const neverResolved =
-    counts.late + counts.rejected + sum(shards, (head) => head.setAside) - sum(logs, (head) => head.recovered);
+    counts.late +
+    counts.rejected +
+    sum(shards, (head) => head.setAside) +
+    (inspection.inherited?.letters ?? 0) -
+    sum(logs, (head) => head.recovered);
   const watermarkMs = Math.min(...shards.map((head) => head.watermarkMs));
   const waiting = shards.filter((head) => head.dueMs < MAX_TIME && facts.plan.watermark);
 

@@ -1,5 +1,7 @@
 import type { Inspection } from '../engine/inspect.js';
 import { rejectsNearlyAll } from '../engine/partition-log.js';
+import { replayCommand } from '../engine/replay/command.js';
+import { geometryOf } from '../operators/geometry.js';
 import { formatDuration } from '../query/duration.js';
 import { MIN_TIME } from '../query/time.js';
 import type { Facts } from './facts.js';
@@ -11,6 +13,7 @@ export function losses(facts: Facts, inspection: Inspection, figures: Figures): 
   return [
     ...retention(facts, figures),
     ...deadLetters(facts, inspection, figures),
+    ...lateEvents(facts, inspection, figures),
     ...expiredLetters(facts, figures),
     ...leftOut(facts, inspection, figures),
   ];
@@ -51,6 +54,18 @@ function deadLetters({ plan }: Facts, { logs }: Inspection, { deadLetters: { unr
     `Nearly every recent event of ${partitionList(rejecting.map(({ partition }) => partition))} became a dead ` +
     `letter. The last one: ${rejecting[0].head!.lastLetter}`;
   return [finding('warning', 'rejecting-all', message, remedy)];
+}
+
+function lateEvents({ plan, nowMs }: Facts, { logs }: Inspection, { counts, deadLetters }: Figures): Finding[] {
+  if (counts.late === 0 || deadLetters.unresolved === 0) return [];
+  const late = logs.flatMap(({ head }) => (head?.counts.late ? [head.late] : []));
+  const kept = late.filter((each) => !each || nowMs - each.atMs < plan.keepDeadLettersMs);
+  if (kept.length === 0) return [];
+  // Format 1 did not note how early a late event was.
+  const earliestMs = Math.min(...kept.map((each) => each?.earliestMs ?? MIN_TIME));
+  const message = `${counted(counts.late, 'event')} came after the watermark had passed, which no retry can mend.`;
+  const remedy = `\`${replayCommand(plan, geometryOf(plan), earliestMs)}\` counts them, and says first what it can recompute.`;
+  return [finding('info', 'late-events', message, remedy)];
 }
 
 function expiredLetters({ plan }: Facts, { deadLetters: { expired } }: Figures): Finding[] {

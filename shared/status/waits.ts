@@ -1,4 +1,5 @@
 import type { Inspection } from '../engine/inspect.js';
+import { HISTORY_WAIT_MS, promiseToShare } from '../engine/log/history.js';
 import { formatDuration } from '../query/duration.js';
 import type { Plan, Watermark } from '../query/plan.js';
 import { MAX_TIME, MIN_TIME } from '../query/time.js';
@@ -18,6 +19,8 @@ export function waits(facts: Facts, inspection: Inspection, figures: Figures): F
   const dueMs = Math.min(...inspection.shards.map(({ head }) => head.dueMs));
   const lagging = figures.partitions.filter(({ lagEvents }) => lagEvents).sort((a, b) => b.lagEvents! - a.lagEvents!);
   const behind = lagging.filter(({ lagSeconds }) => (lagSeconds ?? Infinity) >= IN_FLIGHT_SECONDS);
+  const sorting = replayOrBackfill(inspection);
+  if (sorting) return [sorting, ...backlog(behind)];
   if (!plan.watermark || dueMs === MAX_TIME) return [...backlog(behind), ...unapplied(plan, inspection)];
 
   const subject = nameOfDue(plan, dueMs, nowMs);
@@ -30,12 +33,34 @@ export function waits(facts: Facts, inspection: Inspection, figures: Figures): F
     return [lagFinding('waits-for-partition', message, holder), ...backlog(behind.filter((each) => each !== holder))];
   }
   if (!isReached) return [waitForEvents(facts, plan.watermark, inspection, { subject, dueMs }), ...backlog(behind)];
+  const heads = inspection.logs.flatMap(({ head }) => head ?? []);
+  if (holders.length > 0 && promiseToShare(heads, nowMs - HISTORY_WAIT_MS) < dueMs) {
+    const message =
+      `${subject} waits for ${partitionList(holders.map(({ partition }) => partition))} to stay empty for a minute. ` +
+      'Events are arriving long after their time, so more of that history may be on its way.';
+    return [finding('info', 'waits-for-history', message), ...backlog(behind)];
+  }
   const message =
     holders.length === 0
       ? `${subject} is complete, and goes out with the next batch.`
       : `${subject} waits for the next tick to confirm that nothing older is left in ` +
         `${partitionList(holders.map(({ partition }) => partition))}.`;
   return [finding('info', 'waits-for-tick', message), ...backlog(behind)];
+}
+
+function replayOrBackfill({ control, logs, shards, inherited }: Inspection): Finding | undefined {
+  const isReading = logs.some(({ head }) => !head || (head.hold ? !head.hold.isRead : head.replay));
+  if (control.replay && !inherited?.isComplete) {
+    const stage = !shards.some(({ head }) => head.replays)
+      ? 'has written its rows, and is clearing up after the earlier ones'
+      : isReading
+        ? 'is reading its range. The sink keeps its rows until each can be replaced by a whole one'
+        : 'has read its range, and is computing it in order of event time';
+    return finding('info', 'replaying', `A replay ${stage}. Earlier dead letters are kept until it ends.`);
+  }
+  if (!logs.some(({ head }) => head?.hold)) return undefined;
+  const message = 'Files that were found together are all read first, and then counted in order of event time.';
+  return finding('info', 'backfilling', message);
 }
 
 function waitForEvents(

@@ -35,14 +35,18 @@ describe('stop', () => {
 });
 
 describe('reset', () => {
-  it('computes the rows again, drops the dead letters, and leaves only heads of the old state', async () => {
+  it('computes the rows again, sets a bad event aside once, and leaves only heads of the old state', async () => {
     const rig = new Rig();
     await rig.feed(rig.start(), [...times(3, (value) => reading('12:00:30', 'd1', value)), 'bad']);
     const [{ id }] = (await rig.start().deadLetters(1)).letters;
     const engine = rig.start(perMinute({ rows: readings().filter(({ value }) => value > 0) }));
     await engine.reset('earliest');
-    expect(await engine.retryDeadLetters([id])).toEqual([{ id, outcome: 'unknown' }]);
+    expect(await engine.retryDeadLetters([id])).toMatchObject([
+      { id, outcome: 'dead', message: expect.stringContaining('replay is running') },
+    ]);
     await rig.tick(engine);
+    expect(await engine.retryDeadLetters([id])).toEqual([{ id, outcome: 'unknown' }]);
+    expect((await engine.deadLetters(10)).letters).toMatchObject([{ id: '2-p0-1-0', reason: 'invalid' }]);
     expect(rig.counts()).toEqual({ '12:00 d1': 2 });
     const old = rig.stored().filter(({ space }) => space.split('|')[2] === '1');
     expect(old.map(({ key }) => key)).toEqual(['head', 'head']);
@@ -92,7 +96,7 @@ describe('reset', () => {
 });
 
 describe.each([
-  ['a watermark', (rows) => rows.withWatermark('time', '1 minute')],
+  ['a watermark', (rows) => rows.withWatermark('time', '10 seconds')],
   ['event time alone', (rows) => rows.withEventTime('time')],
 ])('replay, with %s', (_, timed) => {
   it('emits whole windows from its point on, with events that a fast clock sent before it', async () => {

@@ -42,6 +42,8 @@ describe('why there is no output', () => {
   test('a window waits for the tick that confirms an empty partition', async () => {
     const rig = createRig(perMinute({ mode: 'update' }), 2);
     await rig.send([reading('12:00:10'), reading('12:10:00')]);
+    expect((await rig.finding('waits-for-history')).message).toMatch(/^Window 12:00 UTC waits for partition 1 to stay/);
+    rig.clock.nowMs += 70_000;
     expect((await rig.finding('waits-for-tick')).message).toMatch(/^Window 12:00 UTC .* partition 1\.$/);
     await rig.tick();
     expect((await rig.finding('waits-for-events')).message).toMatch(/^Window 12:10 UTC .* written already/);

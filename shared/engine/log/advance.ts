@@ -147,8 +147,8 @@ export function keepPledge(head: LogHead): LogHead {
 }
 
 /** No event below the head that the query has ever read is later than this. */
-export function latestRead({ latestMs, earlierMs = MIN_TIME }: LogHead): number {
-  return Math.max(latestMs, earlierMs);
+export function latestRead({ latestMs, earlierMs = MIN_TIME, goneMs = MIN_TIME }: LogHead): number {
+  return Math.max(latestMs, earlierMs, goneMs);
 }
 
 /** Retention has overtaken the replay, so fewer windows are whole than it set out to compute. */

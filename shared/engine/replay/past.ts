@@ -1,12 +1,11 @@
-import { StoredDataError } from '../../codec/envelope.js';
+import { unlessDamaged } from '../../codec/envelope.js';
 import { shapeChanges, shapeOf } from '../../query/describe.js';
 import { MAX_TIME, MIN_TIME } from '../../query/time.js';
 import { inParallel } from '../concurrency.js';
 import { Generation } from '../generation.js';
 import { inspect, type Inspection } from '../inspect.js';
-import { type ControlHead, cursorOf, type LogHead, type Mark } from '../layout.js';
+import { type ControlHead, cursorOf, type LogHead, type Mark, type Reading } from '../layout.js';
 import { latestRead } from '../log/advance.js';
-import { subjectOf } from '../log/timeline.js';
 import type { Problem } from '../problems.js';
 import type { Runtime } from '../runtime.js';
 
@@ -16,7 +15,8 @@ export interface PartitionPast {
   readonly origin: number;
   readonly seen: number;
   readonly applied: number;
-  /** The marks that are not in the timeline, up to the last event read. */
+  /** Empty if their marks are of another field of time. `marks` are those that are not in the timeline yet. */
+  readonly readings: readonly Reading[];
   readonly marks: readonly Mark[];
 }
 
@@ -30,16 +30,18 @@ export interface Past {
   readonly isUsable: boolean;
   /** The source was deleted and made again, so all that was read from it is gone. */
   readonly isOfLostSource: boolean;
-  /** Its marks are of the same events and the same field of time. */
-  readonly hasSameTimes: boolean;
   /** Windows that end by this time have closed, or are taken for complete in a query that closes none. */
   readonly closedMs: number;
+  readonly watermarkMs: number;
   /** Its own replay has not ended, so even closed windows may be unwritten. */
   readonly isReplaying: boolean;
   readonly latestMs: number;
   readonly goneMs: number;
   readonly aheadMs: number;
 }
+
+/** Each reset from a later point adds one. Beyond these, times of arrival stand in for marks. */
+const MOST_READINGS = 6;
 
 /** Undefined if the state cannot tell what the sink holds: it is new, damaged or was wiped. */
 export async function readPast(
@@ -61,21 +63,28 @@ export async function readPast(
   const heads = inspection.logs.flatMap(({ head }) => head ?? []);
   const isOfSource = control.shape.source === shape.source;
   const isSameSource = isOfSource && control.sourceIdentity === sourceIdentity;
-  const hasSameTimes = subjectOf(control) === subjectOf({ shape, sourceIdentity });
   const hasSameField = isOfSource && control.shape['event time'] === shape['event time'];
+  const isReplaying = inspection.shards.some(({ head }) => head.replays);
+  const reachedMs = Math.min(...inspection.shards.map(({ head }) => head.watermarkMs));
+  const watermarkMs = Math.max(reachedMs, replay?.watermarkMs ?? MIN_TIME);
   const greatest = (of: (head: LogHead) => number | undefined, least: number): number =>
     Math.max(least, ...heads.map((head) => of(head) ?? least));
   return {
     control,
     generation,
     partitions: new Map(
-      isSameSource ? inspection.logs.map((log) => [log.partition, partitionPast(inspection, log)]) : [],
+      isSameSource ? inspection.logs.map((log) => [log.partition, partitionPast(inspection, log, hasSameField)]) : [],
     ),
     isUsable: isSameSource && shapeChanges(control.shape, shape).length === 0 && !hasMet('StoredDataError'),
     isOfLostSource: isOfSource && !isSameSource,
-    hasSameTimes,
-    closedMs: hasSameField ? Math.max(closedMsOf(inspection, heads), replay?.closedMs ?? MIN_TIME) : MIN_TIME,
-    isReplaying: inspection.shards.some(({ head }) => head.replays),
+    closedMs: hasSameField
+      ? Math.max(
+          control.shape.watermark === 'on' ? watermarkMs : leastLatest(heads),
+          isReplaying ? replay!.closedMs : MIN_TIME,
+        )
+      : MIN_TIME,
+    watermarkMs,
+    isReplaying,
     latestMs: hasSameField ? greatest(latestRead, MIN_TIME) : MIN_TIME,
     goneMs: hasSameField ? greatest((head) => head.goneMs, replay?.goneMs ?? MIN_TIME) : MIN_TIME,
     aheadMs: greatest((head) => head.aheadMs, replay?.aheadMs ?? 0),
@@ -96,6 +105,7 @@ export async function openSessionsFrom({ generation, isUsable, closedMs }: Past)
 function partitionPast(
   { control, shards }: Inspection,
   { partition, number, head }: Inspection['logs'][number],
+  hasSameField: boolean,
 ): PartitionPast {
   const own = <Value>(record: Readonly<Record<string, Value>> = {}): Value | undefined =>
     Object.hasOwn(record, partition) ? record[partition] : undefined;
@@ -109,24 +119,19 @@ function partitionPast(
   // A generation that format version 1 began with a reset does not say what those before it read.
   const knowsAll = control.replay !== undefined || control.generation === 1;
   const latestMs = head ? latestRead(head) : (range?.earlierMs ?? MIN_TIME);
-  const last: Mark[] = knowsAll || latestMs > MIN_TIME ? [[position, latestMs]] : [];
+  const reading = { generation: control.generation, start, end: position, latestMs, retried: head?.retried };
+  const earlier = range?.readings.filter((each) => each.start < start || each.end > position) ?? [];
   return {
     origin: range?.origin ?? (knowsAll ? start : 0),
     seen: Math.max(position, range?.seen ?? 0),
     applied: Math.min(...applied),
-    marks: [...(head?.marks ?? []), ...last],
+    readings: hasSameField ? [reading, ...earlier].slice(0, MOST_READINGS) : [],
+    marks: head?.marks ?? [],
   };
 }
 
-function closedMsOf({ control, shards }: Inspection, heads: readonly LogHead[]): number {
-  if (control.shape.watermark === 'on') return Math.min(...shards.map(({ head }) => head.watermarkMs));
+/** With no watermark, the partition that is furthest behind stands in for one. */
+function leastLatest(heads: readonly LogHead[]): number {
   const times = heads.map(({ vouchedMs }) => vouchedMs).filter((ms) => ms > MIN_TIME);
   return times.length === 0 ? MIN_TIME : Math.min(...times);
-}
-
-function unlessDamaged<Value>(read: Promise<Value>): Promise<Value | undefined> {
-  return read.catch((error: unknown) => {
-    if (error instanceof StoredDataError) return undefined;
-    throw error;
-  });
 }

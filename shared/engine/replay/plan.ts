@@ -64,23 +64,20 @@ export async function planReplay(
   );
   const ranges = await inParallel([...retained.entries()], async ([at, each]): Promise<[string, ReplayRange]> => {
     const { partition, first, end } = each;
-    const { origin = 0, seen = 0 } = past?.partitions.get(partition) ?? {};
+    const { origin = 0, seen = 0, readings = [] } = past?.partitions.get(partition) ?? {};
     const start = starts[at];
     const passedMs = start > first ? Math.min(scope.fromMs, await latestBelow(past, partition, start)) : MIN_TIME;
     const earlierMs = Math.max(each.goneMs, passedMs);
     return [
       partition,
-      { end: Math.max(start, end), origin: restarts ? start : Math.min(origin, start), seen, earlierMs },
+      { end: Math.max(start, end), origin: restarts ? start : Math.min(origin, start), seen, earlierMs, readings },
     ];
   });
 
   // An event for a window that is neither open nor written must be late, or it would be in no row and no letter.
   const unwrittenMs = geometry.windows?.lastEnd(scope.emitsFromMs - 1) ?? MIN_TIME;
-  const watermarkMs = !geometry.closes
-    ? MIN_TIME
-    : past?.isUsable && !restarts
-      ? closedMs
-      : Math.min(closedMs, unwrittenMs);
+  const keptMs = past?.isUsable && !restarts ? past.watermarkMs : MIN_TIME;
+  const watermarkMs = geometry.closes ? Math.max(keptMs, Math.min(closedMs, unwrittenMs)) : MIN_TIME;
   const beginning = {
     shape: shapeOf(plan),
     shards: plan.shards,
@@ -88,7 +85,15 @@ export async function planReplay(
     starts: Object.fromEntries(partitions.map((partition, at) => [partition, starts[at]])),
     emitsFromMs: scope.emitsFromMs,
     beganMs: clock.now(),
-    replay: { ranges: Object.fromEntries(ranges), closedMs, watermarkMs, goneMs, aheadMs, restarts },
+    replay: {
+      ranges: Object.fromEntries(ranges),
+      closedMs,
+      watermarkMs,
+      goneMs,
+      aheadMs,
+      restarts,
+      isWhole: isWhole && !restarts && scope.fromMs === MIN_TIME,
+    },
   };
   return { beginning, past, fromMs: scope.fromMs, isWhole, harm: scope.harm };
 }

@@ -45,19 +45,20 @@ export async function readRetained(
     const byArrivalMs = (goneByMs ?? oldestMs) + aheadMs;
     if (wholeFrom < origin) return { ...each, isWhole: true, goneMs: byArrivalMs, goneReadMs: MIN_TIME };
 
-    const markedMs = await latestBelow(past, partition, Math.min(wholeFrom, seen));
+    const isUnread = past?.partitions.has(partition) === true && seen === origin;
+    const markedMs = isUnread ? MIN_TIME : await latestBelow(past, partition, Math.min(wholeFrom, seen));
     const isKnown = markedMs < MAX_TIME;
     const goneReadMs = isKnown && goneByMs === undefined ? markedMs : Math.min(markedMs, byArrivalMs);
     const goneMs = wholeFrom > seen ? Math.max(goneReadMs, byArrivalMs) : goneReadMs;
-    return { ...each, isWhole: past !== undefined && seen === origin && past.partitions.size > 0, goneMs, goneReadMs };
+    return { ...each, isWhole: isUnread, goneMs, goneReadMs };
   });
   return { retained, aheadMs };
 }
 
 /** No event below the position that the query has read is later than this. `MAX_TIME` if that is not known. */
 export async function latestBelow(past: Past | undefined, partition: string, position: number): Promise<number> {
-  const marks = past?.hasSameTimes ? past.partitions.get(partition)?.marks : undefined;
-  return marks ? past!.generation.timeline.latestBelow(partition, position, marks) : MAX_TIME;
+  const { readings = [], marks } = past?.partitions.get(partition) ?? {};
+  return (await past?.generation.timeline.latestBelow(partition, position, readings, marks)) ?? MAX_TIME;
 }
 
 async function find(runtime: Runtime, partition: string, past: Past | undefined): Promise<Found> {

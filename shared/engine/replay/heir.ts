@@ -1,0 +1,191 @@
+import { StoredDataError } from '../../codec/envelope.js';
+import type { Letter } from '../../operators/dead-letter.js';
+import type { WrittenRow } from '../../operators/output.js';
+import { BUDGETS } from '../../ports/budgets.js';
+import { StateWipedError } from '../../ports/errors.js';
+import type { Change, ResultRow } from '../../ports/sink.js';
+import { READ_BUDGET_MS } from '../catch-up/catch-up.js';
+import { hasElapsed, inParallel } from '../concurrency.js';
+import { RetiredError, SinkError } from '../errors.js';
+import type { Generation } from '../generation.js';
+import type { Head, NewRecord } from '../journal.js';
+import { DEAD, DOUBTFUL, type InheritedHead, WITHHELD, WRITTEN } from '../layout.js';
+import { homeOf, homesOf, INHERITED } from '../letter-homes.js';
+import { openRecords, openRecordsByAge } from '../letter-records.js';
+import { decodeList, letterRecords, type LettersMeta } from '../letters.js';
+import { type Estate, homesIn, type Inheritance, progressName } from './estate.js';
+import { writtenIn, writtenRecord } from './ledger.js';
+import { Outcome } from './outcome.js';
+
+/** Above every batch of a generation, so that a removal outranks its rows and none of the next generation's. */
+const REMOVALS_FROM = 2 ** 40;
+
+/** Another instance is going through the same estates, or this call has had its time. */
+class Interrupted extends Error {}
+
+/**
+ * Ends a replay. It removes from the sink the earlier rows that the replay did not compute again, and takes over the
+ * dead letters that it did not count. Each commit notes how far it has come, so any instance can go on from there.
+ */
+export class Heir {
+  private head: Head<InheritedHead>;
+  private readonly beganMs: number;
+  /** The events that have a letter already, where several generations may each have made one. */
+  private readonly kept = new Set<string>();
+
+  private constructor(
+    private readonly generation: Generation,
+    private readonly inheritance: Inheritance,
+    private readonly outcome: Outcome,
+  ) {
+    this.head = inheritance.head;
+    this.beganMs = generation.runtime.clock.now();
+  }
+
+  /** True once all is inherited. */
+  static async inherit(generation: Generation, inheritance: Inheritance): Promise<boolean> {
+    const outcome = await Outcome.read(generation);
+    // What the outcome is read from is deleted when another instance completes this.
+    if ((await generation.inherited.head())?.etag !== inheritance.head.etag) return false;
+    try {
+      await new Heir(generation, inheritance, outcome).run();
+      return true;
+    } catch (error) {
+      if (error instanceof Interrupted) return false;
+      throw error;
+    }
+  }
+
+  private async run(): Promise<void> {
+    const { generation, inheritance } = this;
+    const { estates } = inheritance;
+    if (this.head.value.retired) throw new RetiredError();
+    for (const estate of estates.filter(({ isOfSameSource }) => isOfSameSource))
+      await passingDamage(this.goThroughLedger(estate));
+    if (estates.length > 1) {
+      for await (const { letters } of openRecords(generation, homeOf(generation, INHERITED)!)) {
+        for (const letter of letters.values()) this.isFirst(letter);
+      }
+    }
+    for (const estate of estates.toReversed()) await passingDamage(this.goThroughLetters(estate));
+    const own = { generation, partitions: Object.keys(generation.control.starts), isOfSameSource: true };
+    for (const estate of [...estates.toReversed(), own]) await passingDamage(this.goThroughDoubtful(estate));
+    await this.commit({ isComplete: true }, {}, []);
+  }
+
+  private async goThroughLedger(estate: Estate): Promise<void> {
+    for (const home of homesIn(estate).filter(({ partition }) => partition === undefined)) {
+      const name = progressName(estate.generation, home, WRITTEN);
+      let rows: WrittenRow[] = [];
+      let last = 0;
+      for await (const record of home.journal.records(WRITTEN, this.inheritance.done[name])) {
+        rows = rows.concat(writtenIn((await record.body()) ?? new Uint8Array()));
+        last = record.number;
+        if (rows.length >= BUDGETS.stepEvents) await this.takeRows(rows.splice(0), { [name]: last });
+      }
+      if (rows.length > 0) await this.takeRows(rows, { [name]: last });
+    }
+  }
+
+  /** A crash after the removals sends the same ones again, under the same id. */
+  private async takeRows(rows: readonly WrittenRow[], done: InheritedHead['done']): Promise<void> {
+    const { id, control, runtime } = this.generation;
+    const { plan, sink } = runtime;
+    const covered = plan.sink.keyed ? rows.filter((row) => this.outcome.covers(row)) : [];
+    // The last value that a row had is the one that a sink may find it by.
+    const changes = new Map(
+      covered.map(([row, json]): [string, Change] => [
+        row,
+        { id: row, row: JSON.parse(json) as ResultRow, removed: true },
+      ]),
+    );
+    if (changes.size > 0) {
+      const batchId = { ...id, generation: id.generation - 1, shard: 0, number: REMOVALS_FROM + this.head.number };
+      await sink
+        .write({ id: batchId, mode: plan.mode, committedMs: control.beganMs, changes: [...changes.values()] })
+        .catch((error: unknown) => {
+          // Such rows were never this state's to remove.
+          if (!(error instanceof StateWipedError)) throw new SinkError(plan.sink.label, error);
+        });
+    }
+    const rest = control.replay!.restarts ? [] : rows.filter((row) => !this.outcome.covers(row));
+    await this.commit({}, done, rest.length > 0 ? [writtenRecord(rest)] : []);
+  }
+
+  private async goThroughLetters(estate: Estate): Promise<void> {
+    const after = (home: Parameters<typeof progressName>[1]): number =>
+      this.inheritance.done[progressName(estate.generation, home)] ?? 0;
+    for await (const { home, number, atMs, letters } of openRecordsByAge(estate.generation, homesIn(estate), after)) {
+      await this.takeLetters(estate, [...letters.values()], atMs, { [progressName(estate.generation, home)]: number });
+    }
+  }
+
+  private async goThroughDoubtful(estate: Estate): Promise<void> {
+    for (const home of homesIn(estate).filter(({ partition }) => partition !== undefined)) {
+      const name = progressName(estate.generation, home, DOUBTFUL);
+      for await (const record of home.journal.records<LettersMeta>(DOUBTFUL, this.inheritance.done[name])) {
+        const letters = decodeList<Letter>((await record.body()) ?? new Uint8Array());
+        await this.takeLetters(estate, letters, record.meta.atMs, { [name]: record.number });
+      }
+    }
+  }
+
+  private async takeLetters(
+    estate: Estate,
+    letters: readonly Letter[],
+    atMs: number,
+    done: InheritedHead['done'],
+  ): Promise<void> {
+    const { starts } = this.generation.control;
+    const staying: Letter[] = [];
+    for (const letter of letters) {
+      const remains = estate.isOfSameSource ? await this.outcome.remainsOf(letter) : letter;
+      if (!remains || !this.isFirst(remains)) continue;
+      // A letter ends in its partition's log, so one of a partition that no longer exists is kept as a bare row is.
+      const isHomeless = remains.origin && !Object.hasOwn(starts, remains.origin.partition);
+      staying.push(isHomeless ? withoutOrigin(remains) : remains);
+    }
+    await this.commit({ letters: this.head.value.letters + staying.length }, done, letterRecords(staying, atMs));
+  }
+
+  private isFirst({ origin }: Letter): boolean {
+    if (!origin || this.inheritance.estates.length === 1) return true;
+    const place = [origin.partition, origin.event.sequenceNumber, origin.event.enqueuedMs, origin.element].join();
+    return !this.kept.has(place) && Boolean(this.kept.add(place));
+  }
+
+  private async commit(
+    change: Partial<InheritedHead>,
+    done: InheritedHead['done'],
+    records: readonly NewRecord[],
+  ): Promise<void> {
+    const { inherited, runtime } = this.generation;
+    const { value } = this.head;
+    const head = await inherited.commit(this.head, { ...value, ...change, done: { ...value.done, ...done } }, records);
+    if (!head) throw new Interrupted();
+    this.head = head;
+    if (!change.isComplete && hasElapsed(runtime.clock, this.beganMs, READ_BUDGET_MS)) throw new Interrupted();
+  }
+}
+
+/** Deletes what only the end of the replay needed. */
+export async function removeReplayRecords(generation: Generation): Promise<void> {
+  const { shards, inherited, control } = generation;
+  await inParallel(shards, async ({ journal }) => journal.remove(WITHHELD, await journal.numbers(WITHHELD)));
+  await inParallel(homesOf(generation, Object.keys(control.starts)), async ({ journal, partition }) => {
+    if (partition !== undefined) await journal.removeLasting(DOUBTFUL, 1, Number.MAX_SAFE_INTEGER - 1);
+  });
+  const head = await inherited.head();
+  if (head) await inherited.collectChunks(head, DEAD);
+}
+
+function withoutOrigin({ reason, message, origin }: Letter): Letter {
+  return { reason, message, row: Buffer.from(origin!.event.body).toString(), canRetry: false };
+}
+
+/** Damage may be the very reason for the reset, and no later try would get past it. */
+async function passingDamage(work: Promise<void>): Promise<void> {
+  await work.catch((error: unknown) => {
+    if (!(error instanceof StoredDataError)) throw error;
+  });
+}

@@ -1,0 +1,112 @@
+import type { Letter } from '../../operators/dead-letter.js';
+import { Intake } from '../../operators/intake.js';
+import type { Item } from '../../operators/item.js';
+import { keyReader } from '../../operators/key.js';
+import { groupId, type WrittenRow } from '../../operators/output.js';
+import { Refeed } from '../../operators/refeed.js';
+import { formatTime, MIN_TIME } from '../../query/time.js';
+import { emitsFromMs } from '../batch.js';
+import { inParallel } from '../concurrency.js';
+import type { Generation } from '../generation.js';
+import type { LogHead } from '../layout.js';
+import { replayCommand } from './command.js';
+import { readWithheld } from './ledger.js';
+
+/** What a replay that has ended did and did not write. */
+export class Outcome {
+  private readonly emitsFromMs: number;
+  /** It computed the whole result again. */
+  private readonly isWhole: boolean;
+  private readonly lastWithheldMs: number;
+
+  private constructor(
+    private readonly generation: Generation,
+    private readonly logs: ReadonlyMap<string, LogHead>,
+    private readonly withheld: ReadonlyMap<string, number>,
+  ) {
+    const { runtime, control } = generation;
+    const heads = [...logs.values()];
+    this.emitsFromMs = emitsFromMs(runtime, control, heads);
+    this.isWhole = control.replay!.isWhole && heads.every(({ gaps }) => !gaps);
+    this.lastWithheldMs = [...withheld.values()].reduce((a, b) => Math.max(a, b), MIN_TIME);
+  }
+
+  static async read(generation: Generation): Promise<Outcome> {
+    const logs = await inParallel(Object.keys(generation.control.starts), async (partition) => {
+      return [partition, (await generation.log(partition).refresh()).value] as const;
+    });
+    return new Outcome(generation, new Map(logs), await readWithheld(generation.shards.map(({ journal }) => journal)));
+  }
+
+  /** Whether the replay has written this row again if it is still part of the result. */
+  covers([id, , startMs]: WrittenRow): boolean {
+    if (startMs === MIN_TIME || !this.generation.runtime.geometry.windows) return this.isWhole;
+    return startMs >= this.emitsFromMs && startMs > (this.withheld.get(id.slice(id.indexOf(':'))) ?? MIN_TIME);
+  }
+
+  /** What stays of an earlier dead letter. Nothing does if its event is now in a row, filtered out or set aside again. */
+  async remainsOf(letter: Letter): Promise<Letter | undefined> {
+    const { control, runtime } = this.generation;
+    if (!letter.origin) return this.coversRow(letter.row) ? undefined : letter;
+    const { partition, event } = letter.origin;
+    const { sequenceNumber } = event;
+    const head = this.logs.get(partition);
+    if (!head) return undefined;
+    if (sequenceNumber < control.starts[partition]) return letter;
+    if (head.gaps?.some(([first, end]) => first <= sequenceNumber && sequenceNumber < end))
+      return { ...letter, canRetry: false };
+    if (sequenceNumber >= control.replay!.ranges[partition].end) return undefined;
+    if (!runtime.geometry.windows || this.emitsFromMs === MIN_TIME) return undefined;
+
+    const unwritten = (await this.rowsOf(letter, partition)).filter((item) => !this.wrote(item));
+    if (unwritten.length === 0) return undefined;
+    const timeMs = unwritten.reduce((least, item) => Math.min(least, item.timeMs), Infinity);
+    // Its rows are in the state, for windows that are not written, so a retry must not add them again.
+    return { ...letter, reason: 'late', message: this.describe(timeMs), canRetry: false };
+  }
+
+  private coversRow(json = '{}'): boolean {
+    const { windowStart } = JSON.parse(json) as { windowStart?: unknown };
+    const startMs = typeof windowStart === 'string' ? Date.parse(windowStart) : NaN;
+    return this.isWhole || (startMs >= this.emitsFromMs && startMs > this.lastWithheldMs);
+  }
+
+  private async rowsOf(letter: Letter, partition: string): Promise<Item[]> {
+    const { plan, operator, references } = this.generation.runtime;
+    const items: Item[] = [];
+    const sorter = { add: (item: Item): void => void items.push(item) };
+    const tables = await references.tablesFor(plan.steps);
+    new Refeed(new Intake({ plan, operator, tables, partition, promiseMs: MIN_TIME, sorter }), plan.source.reader).add(
+      letter,
+    );
+    return items;
+  }
+
+  private wrote(item: Item): boolean {
+    const windows = this.generation.runtime.geometry.windows!;
+    if (!windows.areSessions) return item.timeMs >= windows.startAfter(this.emitsFromMs - 1);
+    return item.timeMs >= this.emitsFromMs && item.timeMs > this.withheldUntil(item);
+  }
+
+  /** Steps after a duplicate check may make the key, and then any key's session could be this row's. */
+  private withheldUntil({ key, row }: Item): number {
+    const { dedupe, computation } = this.generation.runtime.plan;
+    if (dedupe?.steps.some(({ kind }) => kind !== 'filter')) return this.lastWithheldMs;
+    try {
+      return this.withheld.get(groupId(undefined, dedupe ? keyReader(computation!.keys)(row) : key)) ?? MIN_TIME;
+    } catch {
+      // A row that can have no key was set aside again.
+      return MIN_TIME;
+    }
+  }
+
+  private describe(timeMs: number): string {
+    const { control, runtime } = this.generation;
+    const windows = runtime.geometry.windows!;
+    const goneMs = Math.max(control.replay!.goneMs, ...[...this.logs.values()].map((head) => head.goneMs ?? MIN_TIME));
+    const start = `Its time ${formatTime(timeMs)} is in a window that the last replay did not write`;
+    if (windows.lastEnd(timeMs) <= windows.lastEnd(goneMs))
+      return `${start}, since the source no longer has all its events.`;
+    return `${start}. To count it now, run \`${replayCommand(runtime.plan, runtime.geometry, timeMs)}\`.`;
+  }
+}
