@@ -8,10 +8,15 @@ import type { PartitionLog } from '../partition-log.js';
 
 type Batch = readonly SourceEvent[];
 
+interface Reader {
+  readonly batches: AsyncIterator<Batch>;
+  readonly end: number;
+}
+
 /** Takes one partition's backlog through the feed, a step at a time. */
 export class Lane {
   private readonly pieces: HeldPieces;
-  private reader: { readonly batches: AsyncIterator<Batch>; readonly end: number } | undefined;
+  private reader: Reader | undefined;
   /** What was read from the source, and may be committed only in part. */
   private batch: Batch = [];
 
@@ -38,13 +43,7 @@ export class Lane {
 
     const readEnd = head.sequenceNumber < givenFrom ? Math.min(end, givenFrom) : end;
     while (!reachesPast(this.batch, head)) {
-      const { sequenceNumber, element } = head;
-      this.reader ??= {
-        batches: feed.generation.runtime.source
-          .read(log.partition, { sequenceNumber, element }, readEnd)
-          [Symbol.asyncIterator](),
-        end: readEnd,
-      };
+      this.reader ??= this.open(head, readEnd);
       const { batches, end: reached } = this.reader;
       const next = await batches.next();
       if (next.done) {
@@ -59,6 +58,11 @@ export class Lane {
 
   async close(): Promise<void> {
     await this.reader?.batches.return?.();
+  }
+
+  private open({ sequenceNumber, element }: LogHead, end: number): Reader {
+    const batches = this.feed.generation.runtime.source.read(this.log.partition, { sequenceNumber, element }, end);
+    return { batches: batches[Symbol.asyncIterator](), end };
   }
 }
 
