@@ -38,8 +38,9 @@ export function addControl(program: Command): void {
         client.get(['queries', query, 'reset'], { from, force: force ? 'true' : undefined });
       if (options.preview) return void (await show(options, ask, formatPreview));
       const preview = await ask(new Client(options));
-      process.stderr.write(`${formatPreview(preview)}\n\n`);
-      if (preview.needsForce && !force) throw new CommandError('Nothing was changed. Add --force to accept that loss.');
+      const isRefused = preview.needsForce && !force;
+      if (isRefused || !(options.yes && options.json)) process.stderr.write(`${formatPreview(preview)}\n\n`);
+      if (isRefused) throw new CommandError('Nothing was changed. Add --force to accept that loss.');
       if (!options.yes) await confirm(query);
       await change(query, 'reset', options, { confirm: query, from, force });
     });

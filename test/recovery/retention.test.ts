@@ -1,6 +1,8 @@
 import { count, session, sliding, tumbling } from 'tidemark';
 import { describe, expect, it } from 'vitest';
+import { change } from '../../shared/api/routes.js';
 import { HubLog } from '../../shared/azure/hub-log.js';
+import { Monitor } from '../../shared/status/monitor.js';
 import {
   counting,
   countsOf,
@@ -217,6 +219,22 @@ describe.each([
     expect(await engine.previewReset(new Date(START + HOUR))).toMatchObject({ events: 100, needsForce: false });
     await site.replay(engine, START + HOUR);
     expect(site.batches.flatMap(({ changes }) => changes.map(({ row }) => row.n))).toEqual([100]);
+  });
+
+  it('is refused by the route once an event is gone, with the way to force it', async () => {
+    const { site, engine } = await counted();
+    site.hub.expire('0', 30);
+    const post = (body) =>
+      change([new Monitor(engine, 30_000)], {
+        path: 'queries/q/reset',
+        body: JSON.stringify({ confirm: 'q', ...body }),
+      });
+    await expect(post({})).rejects.toMatchObject({
+      status: 409,
+      message: expect.stringMatching(/was not reset.*--force/),
+    });
+    await expect(post({ force: 'yes' })).rejects.toMatchObject({ status: 400 });
+    expect(JSON.parse((await post({ force: true })).body).progress.generation).toBe(2);
   });
 
   it('changes nothing once an event is gone, unless it is forced', async () => {

@@ -33,7 +33,7 @@ export interface Past {
   /** Windows that end by this time have closed, or are taken for complete in a query that closes none. */
   readonly closedMs: number;
   readonly watermarkMs: number;
-  /** Its own replay has not ended, so even closed windows may be unwritten. */
+  /** Its own replay has not ended, so even closed windows may be unwritten, or their letters not yet dropped. */
   readonly isReplaying: boolean;
   readonly latestMs: number;
   readonly goneMs: number;
@@ -64,7 +64,7 @@ export async function readPast(
   const isOfSource = control.shape.source === shape.source;
   const isSameSource = isOfSource && control.sourceIdentity === sourceIdentity;
   const hasSameField = isOfSource && control.shape['event time'] === shape['event time'];
-  const isReplaying = inspection.shards.some(({ head }) => head.replays);
+  const isReplaying = isUnfinished(inspection);
   const reachedMs = Math.min(...inspection.shards.map(({ head }) => head.watermarkMs));
   const watermarkMs = Math.max(reachedMs, replay?.watermarkMs ?? MIN_TIME);
   const greatest = (of: (head: LogHead) => number | undefined, least: number): number =>
@@ -103,17 +103,18 @@ export async function openSessionsFrom({ generation, isUsable, closedMs }: Past)
 }
 
 function partitionPast(
-  { control, shards }: Inspection,
+  inspection: Inspection,
   { partition, number, head }: Inspection['logs'][number],
   hasSameField: boolean,
 ): PartitionPast {
+  const { control, shards } = inspection;
   const own = <Value>(record: Readonly<Record<string, Value>> = {}): Value | undefined =>
     Object.hasOwn(record, partition) ? record[partition] : undefined;
   const [start = 0, range] = [own(control.starts), own(control.replay?.ranges)];
   const position = head?.sequenceNumber ?? start;
   const applied = shards.map((shard) => {
     const cursor = cursorOf(shard.head, partition);
-    if (cursor.holds) return start;
+    if (cursor.holds || isUnfinished(inspection)) return start;
     return cursor.number >= number ? position : (cursor.sequenceNumber ?? start);
   });
   // A generation that format version 1 began with a reset does not say what those before it read.
@@ -128,6 +129,10 @@ function partitionPast(
     readings: hasSameField ? [reading, ...earlier].slice(0, MOST_READINGS) : [],
     marks: head?.marks ?? [],
   };
+}
+
+function isUnfinished({ control, inherited }: Inspection): boolean {
+  return control.replay !== undefined && !inherited?.isComplete;
 }
 
 /** With no watermark, the partition that is furthest behind stands in for one. */
