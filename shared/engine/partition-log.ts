@@ -75,6 +75,11 @@ export class PartitionLog {
     this.journal = new Journal(runtime.store, logSpace(generation, partition), runtime.random);
   }
 
+  /** The number of the last commit that this instance has seen. */
+  get knownNumber(): number {
+    return this.cached?.number ?? 0;
+  }
+
   /** Possibly behind the stored head, and never ahead of it. */
   async head(): Promise<Head<LogHead>> {
     return this.cached && this.cached.number >= this.owner.applied() ? this.cached : this.refresh();
@@ -246,7 +251,7 @@ export class PartitionLog {
   }
 }
 
-function cursorAt(number: number, head: LogHead): Cursor {
+export function cursorAt(number: number, head: LogHead): Cursor {
   const { promiseMs, loggedBytes, sequenceNumber, history, goneMs, hold, replay } = head;
   return {
     number,

@@ -43,18 +43,18 @@ export class Raiser {
     });
   }
 
-  /** For a backlog, where an end that was asked for long after all that is read arrived need not be asked again. */
-  async raiseIdle(idle: readonly string[], heads: readonly LogHead[]): Promise<void> {
-    const promiseMs = this.shared(heads);
-    const readMs = Math.max(...heads.map(({ enqueuedMs }) => enqueuedMs));
-    const isOwn = heads.some((head) => head.promiseMs >= promiseMs && head.vouchedMs >= promiseMs);
-    if (promiseMs === MIN_TIME) return;
+  /**
+   * For a backlog, with the heads of the partitions that are being read. An end that was asked for long after the events
+   * that earned the promise arrived need not be asked for again.
+   */
+  async raiseIdle(idle: readonly string[], promiseMs: number, heads: readonly LogHead[]): Promise<void> {
+    const { delayMs } = this.generation.runtime.plan.watermark!;
+    const earners = heads.filter(({ vouchedMs }) => vouchedMs - delayMs >= promiseMs);
+    const earnedMs = Math.min(...earners.map(({ enqueuedMs }) => enqueuedMs));
     await inParallel(idle, async (partition) => {
-      const log = this.generation.log(partition);
-      const { number, value } = await log.head();
-      if (number > 0 && value.promiseMs >= promiseMs) return;
-      const isKnown = isOwn && this.ends.knownAtMs(partition) > readMs + CLOCKS_APART_MS;
-      await log.raise(promiseMs, isKnown ? this.ends.known(partition) : await this.ends.ask(partition));
+      const isKnown = this.ends.knownAtMs(partition) > earnedMs + CLOCKS_APART_MS;
+      const end = isKnown ? this.ends.known(partition) : await this.ends.ask(partition);
+      await this.generation.log(partition).raise(promiseMs, end);
     });
   }
 

@@ -1,5 +1,5 @@
 import { count, session, sliding, tumbling } from 'tidemark';
-import { describe, expect, it, onTestFinished } from 'vitest';
+import { beforeAll, describe, expect, it, onTestFinished } from 'vitest';
 import { BUDGETS } from '../../shared/ports/budgets.js';
 import {
   counting,
@@ -82,8 +82,10 @@ describe.each([
     return { site, engine, rows: sorted(site), limit: 2 * site.peakEntries + BATCH };
   }
 
+  let site, engine, rows, limit;
+  beforeAll(async () => void ({ site, engine, rows, limit } = await live()));
+
   it('after a reset', async () => {
-    const { site, engine, rows, limit } = await live();
     await site.replay(engine);
     expect(site.peakEntries).toBeLessThanOrEqual(limit);
     expect(sorted(site)).toEqual(rows);
@@ -93,7 +95,6 @@ describe.each([
   it.each(['the timer', 'one trigger after another', 'triggers on three instances at once'])(
     'after an outage, read by %s',
     async (reader) => {
-      const { rows, limit } = await live();
       const site = new Site(PARTITIONS);
       const sent = await send(site);
       site.at(2 * HOUR);
@@ -127,6 +128,23 @@ it('keeps the state small in a replay that counts a late upload and a clock stuc
   await site.replay(engine);
   expect(site.peakEntries).toBeLessThanOrEqual(limit);
   expect([site.counts('offline').length, site.counts('stuck')]).toEqual([290, [300]]);
+});
+
+it('reads no other log for each batch of a backlog that instances drain in step', async () => {
+  const [partitions, batches] = [16, 20];
+  const site = new Site(partitions);
+  const sent = many(batches, (at) =>
+    many(partitions, (partition) => site.send([{ time: site.at(at * SECOND) }], partition)),
+  );
+  const engines = many(partitions, () => site.start(counting()));
+  let reads = 0;
+  for (const [at, batch] of sent.entries()) {
+    site.at(HOUR + at * 2 * SECOND);
+    if (at === 2) site.beforeCall = (method, space) => void (method === 'get' && space.includes('|log|') && reads++);
+    for (const [partition, events] of batch.entries()) await engines[partition].process(String(partition), events);
+  }
+  expect((await countsOf(engines[0])).accepted).toBe(partitions * batches);
+  expect(reads).toBeLessThan(2 * partitions * batches);
 });
 
 describe('files', () => {

@@ -176,6 +176,15 @@ describe('a replay from a time', () => {
     }
   });
 
+  it('is carried to its end by a trigger whose batch lies within it', async () => {
+    const site = new Site();
+    const engine = site.start(counting());
+    const events = many(5, (hour) => site.send([{ time: site.at(hour * HOUR) }])).flat();
+    await engine.reset(new Date(START));
+    await engine.process('0', events.slice(0, 2));
+    expect(site.counts()).toEqual([1, 1, 1]);
+  });
+
   it('opens no window again that had closed as quiet', async () => {
     const site = new Site();
     const engine = site.start(counting({ watermark: { closeAfterQuiet: '5 hours' } }));

@@ -1,13 +1,13 @@
 import { BUDGETS } from '../../ports/budgets.js';
 import type { Observer } from '../../ports/progress.js';
 import type { SourceEvent } from '../../ports/source.js';
-import { MAX_TIME } from '../../query/time.js';
+import { MAX_TIME, MIN_TIME } from '../../query/time.js';
 import { hasElapsed, inParallel } from '../concurrency.js';
 import { StateLimitError } from '../errors.js';
 import type { Feed } from '../feed.js';
-import type { Head } from '../journal.js';
-import type { LogHead } from '../layout.js';
+import { type Cursor, cursorOf } from '../layout.js';
 import { NO_HORIZON } from '../log/advance.js';
+import { cursorAt } from '../partition-log.js';
 import { Lane } from './lane.js';
 
 /** A partition with unread events whose head has stood still this long has nobody reading it. */
@@ -32,7 +32,8 @@ export interface Errand {
  */
 export class CatchUp {
   private readonly lanes = new Map<string, Lane>();
-  private readonly heads = new Map<string, Head<LogHead>>();
+  /** How far each log is known to have come. It may be further, which only makes the others wait until it is read. */
+  private readonly reached = new Map<string, Cursor>();
   private readonly keepsInStep: boolean;
   /** The last round met a limit on state, which only a partition that is behind can relieve. */
   private isFull = false;
@@ -103,9 +104,9 @@ export class CatchUp {
       let lane = this.lanes.get(partition);
       if (!lane) this.lanes.set(partition, (lane = new Lane(feed, log, errand.observer, isGoal ? errand.given : [])));
       const goal = errand.goals.get(partition) ?? 0;
-      const end = this.isBelow(partition, goal) ? goal : feed.ends.known(partition);
+      const { number, value } = await log.head();
+      const end = value.sequenceNumber < goal ? goal : feed.ends.known(partition);
       const horizon = this.keepsInStep ? { promiseMs: horizonOf(partition), least } : NO_HORIZON;
-      const { number } = await log.head();
       try {
         await lane.step(end, horizon);
       } catch (error) {
@@ -122,12 +123,23 @@ export class CatchUp {
   /** The partitions with something left to read. The others would hold the watermark, and so are raised. */
   private async unread(): Promise<string[]> {
     const { feed, partitions } = this;
-    await this.look(partitions);
-    await inParallel(partitions, (partition) => feed.ends.askSeldom(partition));
     const isUnread = (partition: string): boolean => this.isBelow(partition, feed.ends.known(partition));
-    const idle = partitions.filter((partition) => !isUnread(partition));
-    const heads = [...this.heads.values()].map(({ value }) => value);
-    await feed.guard(() => feed.raiser.raiseIdle(idle, heads));
+    await this.look(partitions);
+    await inParallel(partitions, async (partition) => isUnread(partition) || feed.ends.askSeldom(partition));
+
+    const own = await inParallel(
+      [...new Set([...this.errand.goals.keys(), ...this.lanes.keys()])],
+      async (partition) => {
+        return (await feed.generation.log(partition).head()).value;
+      },
+    );
+    const promiseMs = Math.min(feed.raiser.shared(own), feed.raiser.shared([...this.reached.values()]));
+    // A log with no commit holds the shards' watermarks, whatever it would promise.
+    const isLow = (partition: string): boolean =>
+      this.promiseOf(partition) < promiseMs || this.reached.get(partition)!.number === 0;
+    const idle =
+      promiseMs === MIN_TIME ? [] : partitions.filter((partition) => !isUnread(partition) && isLow(partition));
+    await feed.guard(() => feed.raiser.raiseIdle(idle, promiseMs, own));
     await this.look(idle);
     return partitions.filter(isUnread);
   }
@@ -136,34 +148,39 @@ export class CatchUp {
   private async waitFor(behind: readonly string[]): Promise<string[]> {
     const { generation, helped } = this.feed;
     const { clock } = generation.runtime;
-    const numbers = (): string => behind.map((partition) => this.heads.get(partition)!.number).join();
-    const before = numbers();
-    await inParallel(behind, (partition) => generation.log(partition).refresh());
-    await this.look(behind);
-    if (numbers() !== before) {
+    const heads = await inParallel(behind, (partition) => generation.log(partition).refresh());
+    if (heads.some(({ number }, at) => number > this.reached.get(behind[at])!.number)) {
       this.waits = 0;
       return [];
     }
-    const deserted = behind.filter((partition) => {
-      const { number, value } = this.heads.get(partition)!;
-      const isOverdue = this.waits >= WAITS_MS.length || hasElapsed(clock, value.readMs, SKIPPED_AFTER_MS);
-      return isOverdue || helped.get(partition) === number;
+    const deserted = behind.filter((partition, at) => {
+      const isOverdue = this.waits >= WAITS_MS.length || hasElapsed(clock, heads[at].value.readMs, SKIPPED_AFTER_MS);
+      return isOverdue || helped.get(partition) === heads[at].number;
     });
     if (deserted.length === 0) await clock.sleep(WAITS_MS[this.waits++]);
     return deserted;
   }
 
-  /** A head that this instance holds may be behind, which only makes the others wait until it is read again. */
+  /** The shards' cursors tell of the logs that other instances write, which saves reading each head for each batch. */
   private async look(partitions: readonly string[]): Promise<void> {
-    await inParallel(partitions, async (each) => this.heads.set(each, await this.feed.generation.log(each).head()));
+    const { generation } = this.feed;
+    await inParallel(partitions, async (partition) => {
+      const log = generation.log(partition);
+      const applied = generation.shards
+        .map(({ head }) => cursorOf(head, partition))
+        .reduce((a, b) => (b.number > a.number ? b : a));
+      const isNewer = applied.number > log.knownNumber && applied.sequenceNumber !== undefined;
+      const head = isNewer && !this.errand.goals.has(partition) ? undefined : await log.head();
+      this.reached.set(partition, head ? cursorAt(head.number, head.value) : applied);
+    });
   }
 
   private isBelow(partition: string, end: number): boolean {
-    const { sequenceNumber, hold, replay } = this.heads.get(partition)!.value;
-    return sequenceNumber < end || hold !== undefined || replay !== undefined;
+    const { sequenceNumber = 0, holds, replays } = this.reached.get(partition)!;
+    return sequenceNumber < end || holds === true || replays === true;
   }
 
   private promiseOf(partition: string): number {
-    return this.heads.get(partition)!.value.promiseMs;
+    return this.reached.get(partition)!.promiseMs;
   }
 }

@@ -1,3 +1,4 @@
+import { joinsOf } from '../../query/plan.js';
 import { formatTime, MIN_TIME } from '../../query/time.js';
 import type { Runtime } from '../runtime.js';
 import type { Harm, ReplayPlan, ResetRequest } from './plan.js';
@@ -31,7 +32,7 @@ export function previewOf(runtime: Runtime, request: ResetRequest, replay: Repla
     from: formatTime(request.fromMs),
     windowsFrom: formatTime(windowsFromMs),
     events: Object.entries(found.ranges).reduce((sum, [partition, { end }]) => sum + end - starts[partition], 0),
-    recomputes: words.recomputes,
+    recomputes: [...words.recomputes, ...(words.recomputes.length > 0 ? caveats(runtime) : [])],
     keeps: [...words.keeps, 'Dead letters that it does not count stay dead letters.'],
     loses: [
       ...(replay.harm ? [describeHarm(runtime, replay.harm, replay, windowsFromMs)] : []),
@@ -39,6 +40,18 @@ export function previewOf(runtime: Runtime, request: ResetRequest, replay: Repla
     ],
     needsForce: replay.harm !== undefined,
   };
+}
+
+/** What a query takes from the present, and so may differ from what it took the first time. */
+function caveats({ plan }: Runtime): string[] {
+  return [
+    ...(joinsOf(plan).length > 0 ? ['Events are joined with the reference data as it is now.'] : []),
+    ...(plan.computation?.kind === 'state'
+      ? [
+          `Processing-time timers${plan.watermark ? '' : ' and expireAfter'} go by the clock of the replay, so rows that depend on them can differ.`,
+        ]
+      : []),
+  ];
 }
 
 interface Words {
