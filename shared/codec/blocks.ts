@@ -1,4 +1,5 @@
 import { deflateRawSync, inflateRawSync } from 'node:zlib';
+import { BUDGETS } from '../ports/budgets.js';
 import { ByteReader, ByteWriter } from './bytes.js';
 import { type Column, readColumn, writeColumn } from './columns.js';
 import { NO_BYTES } from './envelope.js';
@@ -36,6 +37,25 @@ export function deflateBlocks(encoded: Uint8Array): Uint8Array {
   const prefix = Buffer.of(DEFLATED, 0, 0, 0, 0);
   prefix.writeUInt32LE(deflated.length, 1);
   return Buffer.concat([prefix, deflated]);
+}
+
+/** Encodes and deflates a few blocks at a time. `bytes` is the size before deflating. */
+export function packBlocks(blocks: Iterable<Block>): { body: Uint8Array; bytes: number } {
+  const parts: Uint8Array[] = [];
+  let waiting: Uint8Array[] = [];
+  let [bytes, packedBytes] = [0, 0];
+  const pack = (): void => {
+    if (waiting.length > 0) parts.push(deflateBlocks(waiting.length === 1 ? waiting[0] : Buffer.concat(waiting)));
+    [waiting, packedBytes] = [[], bytes];
+  };
+  for (const block of blocks) {
+    const encoded = encodeBlocks([block]);
+    waiting.push(encoded);
+    bytes += encoded.length;
+    if (bytes - packedBytes >= BUDGETS.deflateBytes) pack();
+  }
+  pack();
+  return { body: Buffer.concat(parts), bytes };
 }
 
 export function* decodeBlocks(bytes: Uint8Array): Generator<Block> {

@@ -15,7 +15,7 @@ const ARRAYS: readonly ArrayOf<Numbers>[] = [Float64Array, Float32Array, Int32Ar
 const [FLOAT64, FLOAT32, INT32, INT16, INT8] = [0, 1, 2, 3, 4];
 const SCALES = [1, 10, 100, 1000, 10_000];
 
-let room = new ArrayBuffer(256 * 1024);
+const room = new ArrayBuffer(256 * 1024);
 
 export function writeNumbers(writer: ByteWriter, numbers: Float64Array): void {
   const whole = scratch(Int32Array, numbers.length);
@@ -63,8 +63,9 @@ function write(writer: ByteWriter, kind: number, decimals: number, numbers: Numb
   writer.raw(asBuffer(narrow));
 }
 
-/** Valid until the next call with the same offset. */
+/** Valid until the next call with the same offset. A long column gets room of its own, which is not kept. */
 function scratch<View>(View: ArrayOf<View>, length: number, offset = 0): View {
-  if (8 * length > room.byteLength) room = new ArrayBuffer(8 * length);
-  return new View(room, offset, length);
+  return 8 * length > room.byteLength
+    ? new View(new ArrayBuffer(8 * length), 0, length)
+    : new View(room, offset, length);
 }

@@ -8,13 +8,13 @@ interface Hook {
 
 /**
  * Node gives typed arrays back as views of the input. Code that uses one's `buffer` would then reach other groups'
- * values, and each `structuredClone` of it would copy the whole block.
+ * values, each `structuredClone` of it would copy the whole block, and one that is kept would keep the block.
  */
 class OwnBuffers extends Deserializer {
   override _readHostObject(): ArrayBufferView {
     const view = super._readHostObject();
-    // A Buffer never has its memory to itself, and events' bytes come by the thousand.
-    if (Buffer.isBuffer(view)) return view;
+    // Events' bytes come by the thousand, so they go to Node's pool, where one that is kept holds on to 8 KiB at most.
+    if (Buffer.isBuffer(view)) return Buffer.from(view);
     const View = view.constructor as new (buffer: ArrayBufferLike) => ArrayBufferView;
     return new View(view.buffer.slice(view.byteOffset, view.byteOffset + view.byteLength));
   }
@@ -22,7 +22,7 @@ class OwnBuffers extends Deserializer {
 
 /** Reads a list that V8's `serialize` wrote. Nothing in it shares memory with the bytes. */
 export function readValues(bytes: Uint8Array): unknown[] {
-  const deserializer = new OwnBuffers(Buffer.from(bytes));
+  const deserializer = new OwnBuffers(bytes);
   deserializer.readHeader();
   return deserializer.readValue() as unknown[];
 }

@@ -1,7 +1,6 @@
-import { type Block, decodeBlocks, deflateBlocks, encodeBlocks } from '../codec/blocks.js';
+import { type Block, decodeBlocks, encodeBlocks, packBlocks } from '../codec/blocks.js';
 import type { Turn } from '../operators/operator.js';
 import { Output } from '../operators/output.js';
-import type { State } from '../operators/state/state.js';
 import type { JoinTables } from '../operators/steps.js';
 import { BUDGETS } from '../ports/budgets.js';
 import { MAX_TIME, MIN_TIME } from '../query/time.js';
@@ -70,6 +69,8 @@ export function computeBatch(runtime: Runtime, { state, applier, head }: Loaded,
     tables,
     output,
   };
+  const exemptEntries = before.exemptEntries ?? Math.max(0, state.entries - before.entries);
+  const entriesBefore = state.entries;
   const watermarkMs = applier.apply(merged.flatMap(takeBlocks), turn);
   const changes = state.delta();
   const emitsTable = !emitsChanges && (replay ? replay === 'ending' : changes.length > 0);
@@ -86,7 +87,7 @@ export function computeBatch(runtime: Runtime, { state, applier, head }: Loaded,
     if (size > plan[limit] && size > was && !mayPass) throw new StateLimitError(plan, limit, size);
   };
   const { entries } = state;
-  checkLimit('maxStateEntries', before.entries, entries);
+  checkLimit('maxStateEntries', entriesBefore - exemptEntries, entries - exemptEntries);
 
   const blocks = output.blocks();
   const rows = blocks.reduce((sum, { columns }) => sum + columns[0].length, 0);
@@ -105,7 +106,7 @@ export function computeBatch(runtime: Runtime, { state, applier, head }: Loaded,
   let deltaBytes = before.deltaBytes + delta.length + RECORD_WEIGHT_BYTES;
   const mayBeTooLarge = snapshot.bytes + deltaBytes > 2 * plan.maxStateBytes;
   if (mayBeTooLarge || deltaBytes > plan.snapshotRatio * Math.max(snapshot.bytes, BUDGETS.leastSnapshotBytes)) {
-    const { body, bytes } = encodeSnapshot(state);
+    const { body, bytes } = packBlocks(state.snapshot());
     checkLimit('maxStateBytes', snapshot.bytes, bytes);
     records.push({ kind: SNAPSHOT, body });
     [snapshot, deltaBytes] = [{ number: head.number + 1, bytes }, 0];
@@ -123,6 +124,7 @@ export function computeBatch(runtime: Runtime, { state, applier, head }: Loaded,
     snapshot,
     deltaBytes,
     entries,
+    exemptEntries,
     emitted: before.emitted + rows,
     duplicates: before.duplicates + output.duplicates,
     setAside: before.setAside + output.letters.length,
@@ -150,16 +152,4 @@ function takeBlocks(segment: Segment): readonly Block[] {
   const blocks = segment.blocks ?? [...decodeBlocks(segment.body)];
   segment.blocks = undefined;
   return blocks;
-}
-
-/** `bytes` is its size before deflating. */
-function encodeSnapshot(state: State): { body: Uint8Array; bytes: number } {
-  const parts: Uint8Array[] = [];
-  let bytes = 0;
-  for (const block of state.snapshot()) {
-    const encoded = encodeBlocks([block]);
-    bytes += encoded.length;
-    parts.push(deflateBlocks(encoded));
-  }
-  return { body: Buffer.concat(parts), bytes };
 }

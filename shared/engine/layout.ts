@@ -229,6 +229,8 @@ export interface ShardHead {
   readonly snapshot: { readonly number: number; readonly bytes: number };
   readonly deltaBytes: number;
   readonly entries: number;
+  /** What format 1 held and left out of `entries`. The limit is that much higher, so that an upgrade stops no query. */
+  readonly exemptEntries?: number;
   /** Totals: rows emitted, duplicates dropped, and dead letters. */
   readonly emitted: number;
   readonly duplicates: number;

@@ -4,15 +4,22 @@ export function copy<Value>(value: Value): Value {
   return type === 'object' || type === 'function' || type === 'symbol' ? structuredClone(value) : value;
 }
 
+/** Of all that a key or a built-in aggregate reads, only a Date can be changed afterwards. */
+export function copyDate(value: unknown): unknown {
+  return typeof value === 'object' && value instanceof Date ? new Date(value.getTime()) : value;
+}
+
 /**
  * A copy of the plain data in a value, for users' code that may keep or change it. Unlike `copy` it breaks nothing:
  * functions, class instances and whatever is frozen are shared.
  */
 export function copyData<Value>(value: Value, copies?: Map<object, unknown>): Value {
-  if (typeof value !== 'object' || value === null || Object.isFrozen(value)) return value;
+  if (typeof value !== 'object' || value === null) return value;
   const prototype = Object.getPrototypeOf(value) as object | null;
   if (prototype === Date.prototype) return new Date(Number(value)) as Value;
-  if (prototype === Set.prototype) return new Set(value as Value & Set<unknown>) as Value;
+  // Freezing does not stop a Date from being set, so that comes first.
+  if (Object.isFrozen(value)) return value;
+  if (prototype === Set.prototype) return new Set([...(value as Value & Set<unknown>)].map(copyDate)) as Value;
   if (ArrayBuffer.isView(value)) return (Buffer.isBuffer(value) ? Buffer.from(value) : structuredClone(value)) as Value;
 
   // Data in code can refer back to itself.

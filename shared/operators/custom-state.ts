@@ -4,24 +4,28 @@ import type { CustomState, Plan, Row } from '../query/plan.js';
 import { MAX_TIME, MIN_TIME } from '../query/time.js';
 import { copy, copyTop } from './copy.js';
 import { blame, letterForItem, letterForRow } from './dead-letter.js';
-import { Emitter } from './emitter.js';
 import { comparePlaces, compareSiblings, idOf, type Item, metadataOf } from './item.js';
 import { assignKey, describeValue, type Key, keyReader } from './key.js';
-import { Call, type Domain, firstTimer, firstTimerMs, type StoredTimer } from './key-context.js';
+import { Call, type Domain, firstTimer, firstTimerMs, isOwn, type StoredTimer } from './key-context.js';
+import { KeyEmitter } from './key-emitter.js';
+import { KeyTimers } from './key-timers.js';
 import { collectItems, detach, itemsIn } from './logged-items.js';
 import type { Applier, Operator, Turn } from './operator.js';
-import { groupId } from './output.js';
 import type { DueQueue } from './state/due-queue.js';
 import type { KeyedTable } from './state/keyed-table.js';
 import type { State } from './state/state.js';
+import { extraEntriesIn } from './state/weight.js';
 import { settled } from './steps.js';
 
 interface Entry {
   readonly box: { value: unknown } | undefined;
+  /** Its expiry, and what `KeyTimers` leaves here. */
   readonly timers: readonly StoredTimer[];
   /** The id of the key's last row, and how many timers have fired since. Together they name what a timer emits. */
   readonly cause: string;
   readonly firings: number;
+  /** In update mode with a filter: it has emitted a row, so what the sink has for it is known. */
+  readonly hasEmitted?: true;
 }
 
 /** Runs a user's handler over each key's state and timers. */
@@ -44,34 +48,33 @@ export function customState(plan: Plan, computation: CustomState): Operator {
 
 class StateApplier implements Applier {
   private readonly keys: KeyedTable<Entry>;
+  private readonly timers: KeyTimers;
   private readonly byClock: DueQueue;
   /** Rows that wait until the watermark has passed them, since an earlier one may still come. */
   private readonly waiting: KeyedTable<Item>;
   /** The keys by their first event-time timer that is not their expiry, since no output waits for that. */
   private readonly byOwnTimer: DueQueue | undefined;
-  /** In update mode, each key's latest row while a replay runs. Null stands for one that is filtered out. */
-  private readonly unsent: KeyedTable<string | null>;
-  private readonly emitter: Emitter;
+  private readonly emitter: KeyEmitter;
 
   constructor(
     private readonly plan: Plan,
     private readonly computation: CustomState,
     state: State,
   ) {
-    this.keys = state.keyed<Entry>('keys', ({ timers }) => firstTimerMs(timers, 'eventTime'));
+    this.keys = state.keyed<Entry>('keys', ({ timers }) => firstTimerMs(timers, 'eventTime'), weigh);
+    this.timers = new KeyTimers(state);
     this.byClock = this.keys.orderBy(({ timers }) => firstTimerMs(timers, 'processingTime'));
     this.waiting = state.keyed<Item>('waiting', ({ timeMs }) => timeMs + 1);
-    this.unsent = state.keyed<string | null>('unsent', () => MAX_TIME);
     if (computation.expireAfterMs !== undefined) {
       this.byOwnTimer = this.keys.orderBy(({ timers }) => firstTimerMs(timers.filter(isOwn), 'eventTime'));
     }
-    this.emitter = new Emitter(plan, state);
+    this.emitter = new KeyEmitter(plan, state, computation.keys);
     state.setTimerDue(() => this.byClock.peek()?.dueMs ?? MAX_TIME);
   }
 
   apply(segments: readonly Block[], turn: Turn): number {
     const items = itemsIn(segments);
-    if (turn.replay === 'ending') for (const [key] of [...this.unsent.entries()]) this.send(key, turn);
+    if (turn.replay === 'ending') this.emitter.sendAll(turn);
     this.fireByClock(turn);
     if (this.plan.watermark) return this.applyInOrder(items, turn);
     for (const item of items) this.onRow(item, turn);
@@ -87,7 +90,8 @@ class StateApplier implements Applier {
     let lastMs = MIN_TIME;
     const note = (dueMs: number): void => void (dueMs <= limitMs && (lastMs = Math.max(lastMs, dueMs)));
     for (const [, { timeMs }] of this.waiting.entries()) note(timeMs + 1);
-    for (const [, { timers }] of this.keys.entries()) {
+    for (const [key, { timers }] of this.keys.entries()) {
+      note(this.timers.lastUpTo(key, limitMs)?.atMs ?? MIN_TIME);
       for (const timer of timers) if (isOwn(timer) && timer.domain === 'eventTime') note(timer.atMs);
     }
     return lastMs;
@@ -138,7 +142,7 @@ class StateApplier implements Applier {
         : (['processingTime', turn.nowMs] as const);
       expiry.push({ name: null, domain, atMs: fromMs + expireAfterMs });
     }
-    const entry = { box: held?.box, timers, cause: idOf(item), firings: 0 };
+    const entry = { ...held, box: held?.box, timers, cause: idOf(item), firings: 0 };
     try {
       this.call(item.key, entry, { expiry }, turn, (call) => handler.onRow(copy(item.row), call, metadataOf(item)));
     } catch (error) {
@@ -149,14 +153,16 @@ class StateApplier implements Applier {
   private onTimer(key: Key, domain: Domain, turn: Turn): void {
     const held = this.keys.get(key)!;
     const firing = firstTimer(held.timers, domain)!;
-    const timers = held.timers.filter((each) => each !== firing);
     if (firing.name === null) {
+      const timers = held.timers.filter(isOwn);
       // The expiry may have been set by code that is no longer the query's.
       if (this.computation.expireAfterMs === undefined) return this.keys.set(key, { ...held, timers });
       return this.forget(key, turn);
     }
 
     const timer = { name: firing.name, time: new Date(firing.atMs) };
+    const byName = new Map([[firing.name, undefined]]);
+    const timers = this.timers.change(key, held.timers, { clearsAll: false, byName });
     const entry = { ...held, timers, firings: held.firings + 1 };
     try {
       this.call(key, entry, { firing }, turn, (call) => this.computation.handler.onTimer?.(timer, call));
@@ -176,17 +182,19 @@ class StateApplier implements Applier {
   ): void {
     const { initial } = this.computation.handler;
     const setting = { key: this.keyRow(key), nowMs: turn.nowMs, hasWatermark: !!this.plan.watermark, initial, firing };
-    const call = new Call(setting, copy(entry.box), entry.timers);
+    const call = new Call(setting, copy(entry.box));
     const emitted = rowsFrom(run(call));
     // Taken before the result steps run, since a row may be the state itself or a part of it.
-    const { box, timers } = copy(Call.outcome(call));
-    const rows = emitted.map((row) => this.emitter.finish(emitted.length > 1 ? copyTop(row) : row));
+    const outcome = Call.outcome(call);
+    const box = copy(outcome.box);
+    const rows = emitted.map((row) => this.emitter.finishRow(emitted.length > 1 ? copyTop(row) : row));
 
-    rows.forEach((json, at) => {
-      if (this.plan.mode !== 'update') this.emitter.emit(turn, `${entry.cause}:${entry.firings}:${at}`, json);
-      else if (turn.replay === 'running') this.unsent.set(key, json ?? null);
-      else this.emitter.emit(turn, groupId(undefined, key), json);
+    rows.forEach((row, at) => {
+      if (this.plan.mode === 'update') this.emitter.update(turn, key, row, !entry.hasEmitted);
+      else if (typeof row === 'string') this.emitter.emit(turn, `${entry.cause}:${entry.firings}:${at}`, row);
     });
+    if (rows.length > 0 && this.emitter.filters) entry = { ...entry, hasEmitted: true };
+    const timers = this.timers.change(key, entry.timers, outcome.timers);
     this.store(key, { ...entry, box, timers: [...timers, ...expiry] }, turn);
   }
 
@@ -197,14 +205,8 @@ class StateApplier implements Applier {
 
   private forget(key: Key, turn: Turn): void {
     this.keys.delete(key);
-    this.send(key, turn);
-  }
-
-  private send(key: Key, turn: Turn): void {
-    const json = this.unsent.get(key);
-    if (json === undefined) return;
-    this.emitter.emit(turn, groupId(undefined, key), json ?? undefined);
-    this.unsent.delete(key);
+    this.timers.forget(key);
+    this.emitter.forget(turn, key);
   }
 
   private keyRow(key: Key): Row {
@@ -212,8 +214,9 @@ class StateApplier implements Applier {
   }
 }
 
-function isOwn({ name }: StoredTimer): boolean {
-  return name !== null;
+/** A key's first timer and its expiry come with it. */
+function weigh({ box, timers }: Entry): number {
+  return Math.max(1, timers.filter(isOwn).length) + extraEntriesIn(box?.value);
 }
 
 function rowsFrom(result: unknown): readonly Row[] {

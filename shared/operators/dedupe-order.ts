@@ -1,8 +1,9 @@
+import type { RowPlace } from '../query/aggregate.js';
 import { MIN_TIME } from '../query/time.js';
-import { comparePlaces, compareSiblings, type Item } from './item.js';
+import { comparePlaces, compareSiblings, type Item, type Sibling } from './item.js';
 import type { Key } from './key.js';
 import type { Turn } from './operator.js';
-import type { KeyedTable } from './state/keyed-table.js';
+import { ListTable } from './state/list-table.js';
 import type { State } from './state/state.js';
 
 /** A row, and the watermark that it would have met had the query been running when it came. */
@@ -17,7 +18,7 @@ const LIVE_BATCH_MS = 1000;
  */
 export class DedupeOrder {
   /** By the value that is checked. */
-  private readonly unchecked: KeyedTable<readonly Item[]>;
+  private readonly unchecked: ListTable<Item, RowPlace & Sibling>;
 
   constructor(
     state: State,
@@ -25,20 +26,30 @@ export class DedupeOrder {
     /** How far apart in event time two rows can be and still be duplicates. */
     private readonly reachMs: number,
   ) {
-    this.unchecked = state.keyed('unchecked', ([first]) => first.timeMs);
+    this.unchecked = state.add(
+      new ListTable<Item, RowPlace & Sibling>('unchecked', {
+        compare: (a, b) => comparePlaces(a, b) || compareSiblings(a, b),
+        markOf: ({ timeMs, partition, sequenceNumber, element, index }) => ({
+          timeMs,
+          partition,
+          sequenceNumber,
+          element,
+          index,
+        }),
+        dueOf: ({ timeMs }) => timeMs,
+      }),
+    );
   }
 
   take(items: readonly Item[], { order, watermarkMs }: Turn): Timed[] {
     if (order === undefined) return items.map((item) => [item, MIN_TIME]);
     if (order === 'arrival') return this.byArrival(items);
 
-    const added = new Map<Key, Item[]>();
-    for (const item of items) if (!added.get(item.key)?.push(item)) added.set(item.key, [item]);
-    for (const [key, each] of added) {
-      this.unchecked.set(key, [...(this.unchecked.get(key) ?? []), ...each].sort(comparePlaces));
-    }
+    for (const item of items) this.unchecked.add(item.key, item);
     const throughMs = order === 'sorting' ? watermarkMs : Number.MAX_SAFE_INTEGER - 1;
-    return this.unchecked.takeDue(throughMs).flatMap(([key, waiting]) => this.byTime(key, waiting, throughMs));
+    const taken: Timed[] = [];
+    for (let due; (due = this.unchecked.firstDue(throughMs));) this.takeEarliest(due.key, taken);
+    return taken;
   }
 
   private byArrival(items: readonly Item[]): Timed[] {
@@ -55,16 +66,12 @@ export class DedupeOrder {
   }
 
   /** Of the rows that are duplicates of the earliest, the first to arrive goes first. The rest wait on. */
-  private byTime(key: Key, waiting: readonly Item[], throughMs: number): Timed[] {
-    const taken: Timed[] = [];
-    let next = 0;
-    while (next < waiting.length && waiting[next].timeMs <= throughMs) {
-      const [first, { timeMs }] = [next, waiting[next]];
-      while (next < waiting.length && waiting[next].timeMs <= timeMs + this.reachMs) next++;
-      for (const item of waiting.slice(first, next).sort(compareArrivals)) taken.push([item, timeMs - this.delayMs]);
-    }
-    if (next < waiting.length) this.unchecked.set(key, waiting.slice(next));
-    return taken;
+  private takeEarliest(key: Key, taken: Timed[]): void {
+    const waiting = this.unchecked.get(key)!;
+    const { timeMs } = waiting.first!;
+    const duplicates = waiting.takeWhile((item) => item.timeMs <= timeMs + this.reachMs);
+    for (const item of duplicates) this.unchecked.remove(key, item);
+    for (const item of duplicates.sort(compareArrivals)) taken.push([item, timeMs - this.delayMs]);
   }
 }
 

@@ -35,7 +35,7 @@ export function dropDuplicates(plan: Plan, { fields, withinWatermark, steps }: D
       const applier = next.open(state);
       return {
         apply(segments, turn) {
-          const runner = new StepRunner(steps, turn.tables);
+          const runner = new StepRunner(steps, turn.tables, next);
           const collector = next.collect();
           const passed: Item[] = [];
           for (const [item, liveWatermarkMs] of order.take(itemsIn(segments), turn)) {
@@ -50,10 +50,7 @@ export function dropDuplicates(plan: Plan, { fields, withinWatermark, steps }: D
             try {
               const group = groupOf?.(item.row);
               rows = runner.run({ ...item, id, index: 0, ...(item.index > 0 && { earlierIndex: item.index }) });
-              for (const row of rows) {
-                next.admit(row);
-                if (groupOf && next.shardKey(row) !== group) throw new Error(CHANGED_GROUP);
-              }
+              if (groupOf && rows.some((row) => next.shardKey(row) !== group)) throw new Error(CHANGED_GROUP);
             } catch (error) {
               // Its key is not remembered, so that the row can be processed again.
               turn.output.letters.push(letterForItem(item, error));

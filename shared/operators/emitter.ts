@@ -31,9 +31,9 @@ function canLoseRows({ computation, resultSteps, mode, sink }: Plan): boolean {
 
 /** Takes result rows through the steps after the computation, and removes those that stop passing. */
 export class Emitter {
-  private readonly steps: readonly RowStep[];
+  protected readonly steps: readonly RowStep[];
   private readonly notesWritten: boolean;
-  protected readonly filters: boolean;
+  readonly filters: boolean;
   /** Whether `shown` is kept up. It is claimed either way, since an earlier version of the query may have filled it. */
   protected remembers: boolean;
   protected readonly shown: KeyedTable<Shown>;
@@ -51,10 +51,13 @@ export class Emitter {
   }
 
   /** The row as JSON, or undefined if it is filtered out. It changes nothing, so it is safe for it to throw. */
-  finish(row: Row): string | undefined {
-    let current: Row | typeof DROPPED = row;
-    for (const step of this.steps) if ((current = runRowStep(step, current, undefined)) === DROPPED) return undefined;
-    return toJson(current);
+  finish(row: Row, onDropped?: (row: Row) => void): string | undefined {
+    for (const step of this.steps) {
+      const next = runRowStep(step, row, undefined);
+      if (next === DROPPED) return void onDropped?.(row);
+      row = next;
+    }
+    return toJson(row);
   }
 
   /** Emits what `finish` gave. */

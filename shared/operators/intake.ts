@@ -53,7 +53,7 @@ export class Intake {
 
   constructor(private readonly setting: IntakeSetting) {
     const { plan, tables } = setting;
-    this.runner = new StepRunner(plan.steps, tables);
+    this.runner = new StepRunner(plan.steps, tables, setting.operator);
     this.collectors = Array.from({ length: plan.shards });
     this.maxClockSkewMs = plan.watermark?.maxClockSkewMs ?? Infinity;
     this.historyAgeMs = setting.historyAgeMs ?? Infinity;
@@ -106,7 +106,6 @@ export class Intake {
         hasSiblings: false,
         id: undefined,
       });
-      for (const item of items) operator.admit(item);
     } catch (error) {
       return this.setAside('failed', blame(error), event, element);
     }

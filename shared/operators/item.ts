@@ -15,6 +15,8 @@ export interface Item extends RowPlace {
   row: Row;
   timeMs: number;
   key: Key;
+  /** What each aggregate reads, where the row may have changed since it was admitted. */
+  inputs?: readonly unknown[];
   /** Which of its element's rows this is. */
   index: number;
   /** The index that it had at the duplicate check, after which rows are numbered afresh. Absent for 0. */
@@ -58,7 +60,9 @@ export function comparePlaces(a: RowPlace, b: RowPlace): number {
   return a.sequenceNumber - b.sequenceNumber || a.element - b.element;
 }
 
+export type Sibling = Pick<Item, 'index' | 'earlierIndex'>;
+
 /** The order in which one element gave its rows. */
-export function compareSiblings(a: Item, b: Item): number {
+export function compareSiblings(a: Sibling, b: Sibling): number {
   return (a.earlierIndex ?? 0) - (b.earlierIndex ?? 0) || a.index - b.index;
 }

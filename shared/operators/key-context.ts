@@ -12,6 +12,18 @@ export interface StoredTimer {
   readonly atMs: number;
 }
 
+/** What one call did to its key's timers. */
+export interface TimerChanges {
+  /** It comes before the rest. */
+  clearsAll: boolean;
+  /** In the order in which they were set, and undefined for one that was cleared. */
+  readonly byName: Map<string, StoredTimer | undefined>;
+}
+
+export function isOwn({ name }: StoredTimer): boolean {
+  return name !== null;
+}
+
 /** The timer that fires first. Timers of one time fire in the order they were set, and the expiry is set last. */
 export function firstTimer(timers: readonly StoredTimer[], domain: Domain): StoredTimer | undefined {
   const inDomain = timers.filter((timer) => timer.domain === domain);
@@ -36,19 +48,18 @@ export class Call implements KeyContext<Row, unknown> {
   readonly key: Row;
   readonly now: Date;
   readonly #setting: CallSetting;
-  #timers: readonly StoredTimer[];
+  readonly #timers: TimerChanges = { clearsAll: false, byName: new Map() };
   /** Boxed, since undefined is a state like any other. Absent while the key has none. */
   #box: { value: unknown } | undefined;
 
-  constructor(setting: CallSetting, box: { value: unknown } | undefined, timers: readonly StoredTimer[]) {
+  constructor(setting: CallSetting, box: { value: unknown } | undefined) {
     this.key = setting.key;
     this.now = new Date(setting.nowMs);
     this.#setting = setting;
     this.#box = box;
-    this.#timers = timers;
   }
 
-  static outcome(call: Call): { box: { value: unknown } | undefined; timers: readonly StoredTimer[] } {
+  static outcome(call: Call): { box: { value: unknown } | undefined; timers: TimerChanges } {
     return { box: call.#box, timers: call.#timers };
   }
 
@@ -72,17 +83,18 @@ export class Call implements KeyContext<Row, unknown> {
     if (firing?.domain === domain && atMs <= firing.atMs) {
       throw new Error(`The timer "${name}" would fire for ever. Set it to a time after the timer that is firing.`);
     }
-    this.clearTimer(name);
-    this.#timers = [...this.#timers, { name: String(name), domain, atMs }];
+    this.#timers.byName.delete(String(name));
+    this.#timers.byName.set(String(name), { name: String(name), domain, atMs });
   };
 
   clearTimer = (name: string): void => {
-    this.#timers = this.#timers.filter((timer) => timer.name !== String(name));
+    this.#timers.byName.set(String(name), undefined);
   };
 
   clear = (): void => {
     this.#box = undefined;
     // The expiry stays, for whatever a timer's call goes on to set.
-    this.#timers = this.#timers.filter(({ name }) => name === null);
+    this.#timers.clearsAll = true;
+    this.#timers.byName.clear();
   };
 }

@@ -60,6 +60,12 @@ export class Moves {
     return isAway;
   }
 
+  /** Whether the row of a key with no window is at the place that the key alone fixes. */
+  isAtHome(key: Key, json: string): boolean {
+    const identity = this.identityOf(key, {});
+    return this.fixesPlace(identity) && this.placeOf(identity) === this.placeIn(json);
+  }
+
   private identityOf(key: Key, row: Row): Row {
     return assignKey(Object.fromEntries(this.bounds.map((field) => [field, row[field]])), this.keys, key);
   }

@@ -15,8 +15,11 @@ export interface Operator {
   isLate(timeMs: number, promiseMs: number): boolean;
   /** A watermark that closes all that rows up to this time have opened. */
   closingTime(latestMs: number): number;
-  /** Sets the item's key, and throws for an item that `Collector.add` could not take. */
-  admit(item: Item): void;
+  /**
+   * Sets the item's key, and throws for an item that `Collector.add` could not take. With `mayChange`, the query's code
+   * can run again before the item is collected, and change the row.
+   */
+  admit(item: Item, mayChange?: boolean): void;
   /** What decides an admitted item's shard. */
   shardKey(item: Item): Key;
   collect(): Collector;

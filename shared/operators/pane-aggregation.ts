@@ -21,9 +21,9 @@ export function paneAggregation(plan: Plan, aggregation: Aggregation, panes: Pan
     waitsForWatermark: plan.mode === 'append',
     isLate: (timeMs, promiseMs) => closing !== undefined && timeMs < promiseMs && closing.lastEnd(timeMs) <= promiseMs,
     closingTime: (latestMs) => closing?.lastEnd(latestMs) ?? MIN_TIME,
-    admit(item) {
+    admit(item, mayChange = false) {
       item.key = keyOf(item.row);
-      folds.check(item);
+      folds.admit(item, mayChange);
     },
     shardKey: (item) => item.key,
     collect: () => new PaneCollector(folds, panes),
@@ -68,24 +68,25 @@ class PaneApplier implements Applier {
     // A window that ended at or before the previous watermark is never emitted again, though its panes may live on.
     this.emitOpen(turn, turn.previousWatermarkMs, touched);
     const reachedMs = this.close(turn, this.closing);
-    for (const pane of [...this.table.panes.keys()]) {
-      if (this.closing.lastEnd(pane) <= reachedMs) this.table.drop(pane);
+    const { closing } = this;
+    for (const pane of this.table.starts.takeWhile((each) => closing.lastEnd(each) <= reachedMs)) {
+      this.merger.dropped(this.table.get(pane));
+      this.table.drop(pane);
     }
     this.emitter.forgetClosed(reachedMs);
     return reachedMs;
   }
 
   dueMs(watermarkMs: number): number {
-    if (!this.closing || this.table.panes.size === 0) return MAX_TIME;
-    const earliest = [...this.table.panes.keys()].reduce((a, b) => Math.min(a, b));
+    const earliest = this.table.starts.first;
+    if (!this.closing || earliest === undefined) return MAX_TIME;
     const [window] = this.closing.windows(earliest, watermarkMs);
     return window.endMs;
   }
 
   emitTable(turn: Turn): void {
-    const starts = this.sortedPanes();
-    for (const window of this.windowsOf(starts, MIN_TIME, MAX_TIME)) {
-      this.emitter.emitGroups(turn, window, this.whole(window, starts));
+    for (const window of this.windowsOf(this.table.starts.values(), MIN_TIME, MAX_TIME)) {
+      this.emitter.emitGroups(turn, window, this.whole(window));
     }
   }
 
@@ -97,11 +98,11 @@ class PaneApplier implements Applier {
     const throughMs = emits ? watermarkMs : Math.min(watermarkMs, partialMs);
     if (throughMs <= previousWatermarkMs) return watermarkMs;
 
-    const starts = this.sortedPanes();
+    const starts = this.table.starts.values();
     for (const window of this.windowsOf(starts, previousWatermarkMs, throughMs) as Iterable<Span>) {
       if (emits && output.size >= BUDGETS.turnRows && window.endMs - 1 > previousWatermarkMs) return window.endMs - 1;
-      if (window.startMs >= emitsFromMs) this.emitter.emitGroups(turn, window, this.whole(window, starts));
-      else if (window.endMs > closedMs) this.emitter.setAside(turn, window, this.whole(window, starts));
+      if (window.startMs >= emitsFromMs) this.emitter.emitGroups(turn, window, this.whole(window));
+      else if (window.endMs > closedMs) this.emitter.setAside(turn, window, this.whole(window));
     }
     return watermarkMs;
   }
@@ -110,13 +111,9 @@ class PaneApplier implements Applier {
   private emitOpen(turn: Turn, afterMs: number, touched: ReadonlyMap<number, GroupTable>): void {
     if (this.plan.mode === 'append' || turn.replay === 'running') return;
     const isEnding = turn.replay === 'ending';
-    const starts = this.sortedPanes();
-    for (const window of this.windowsOf(
-      isEnding ? starts : starts.filter((pane) => touched.has(pane)),
-      afterMs,
-      MAX_TIME,
-    )) {
-      const groups = (): Groups => (isEnding ? this.whole(window, starts) : this.changed(window, starts, touched));
+    const starts = isEnding ? this.table.starts.values() : [...touched.keys()].sort((a, b) => a - b);
+    for (const window of this.windowsOf(starts, afterMs, MAX_TIME)) {
+      const groups = (): Groups => (isEnding ? this.whole(window) : this.changed(window, touched));
       if (!window || window.startMs >= turn.emitsFromMs) {
         if (turn.emitsChanges) this.emitter.emitGroups(turn, window, groups());
       } else if (!this.closing && (isEnding ? window.endMs : MAX_TIME) > turn.closedMs) {
@@ -125,16 +122,12 @@ class PaneApplier implements Applier {
     }
   }
 
-  private whole(window: Span | undefined, starts: readonly number[]): Groups {
-    return this.merger.merge(this.panesIn(window, starts).map((pane) => this.table.panes.get(pane)!));
+  private whole(window: Span | undefined): Groups {
+    return this.merger.merge(this.panesIn(window).map((pane) => this.table.get(pane)));
   }
 
-  private changed(
-    window: Span | undefined,
-    starts: readonly number[],
-    touched: ReadonlyMap<number, GroupTable>,
-  ): Groups {
-    const panes = this.panesIn(window, starts);
+  private changed(window: Span | undefined, touched: ReadonlyMap<number, GroupTable>): Groups {
+    const panes = this.panesIn(window);
     return panes.length === 1 ? touched.get(panes[0])! : this.mergeTouched(panes, touched);
   }
 
@@ -142,15 +135,15 @@ class PaneApplier implements Applier {
   private mergeTouched(panes: readonly number[], touched: ReadonlyMap<number, GroupTable>): GroupTable {
     const groups = new GroupTable(this.folds.none());
     for (const pane of panes) groups.slotsFor(touched.get(pane)?.keys ?? []);
-    for (const pane of panes) this.table.panes.get(pane)!.mergeInto(groups);
+    for (const pane of panes) this.table.get(pane).joinTo(groups);
     return groups;
   }
 
   /** Each window of these sorted panes once, earliest first. */
-  private *windowsOf(starts: readonly number[], afterMs: number, throughMs: number): Iterable<Span | undefined> {
-    if (!this.panes && starts.length > 0) yield undefined;
+  private *windowsOf(starts: Iterable<number>, afterMs: number, throughMs: number): Iterable<Span | undefined> {
     let lastEndMs = afterMs;
     for (const pane of starts) {
+      if (!this.panes) yield undefined;
       for (const window of this.panes?.windows(pane, lastEndMs) ?? []) {
         if (window.endMs > throughMs) return;
         lastEndMs = window.endMs;
@@ -159,21 +152,7 @@ class PaneApplier implements Applier {
     }
   }
 
-  private sortedPanes(): number[] {
-    return [...this.table.panes.keys()].sort((a, b) => a - b);
+  private panesIn(window: Span | undefined): readonly number[] {
+    return this.table.starts.takeWhile((pane) => !window || pane < window.endMs, window?.startMs);
   }
-
-  private panesIn(window: Span | undefined, starts: readonly number[]): readonly number[] {
-    return window ? starts.slice(countBelow(starts, window.startMs), countBelow(starts, window.endMs)) : starts;
-  }
-}
-
-function countBelow(sorted: readonly number[], limit: number): number {
-  let [low, high] = [0, sorted.length];
-  while (low < high) {
-    const middle = (low + high) >> 1;
-    if (sorted[middle] < limit) low = middle + 1;
-    else high = middle;
-  }
-  return low;
 }

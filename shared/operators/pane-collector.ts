@@ -1,6 +1,7 @@
 import type { Block } from '../codec/blocks.js';
 import { BUDGETS } from '../ports/budgets.js';
 import type { Folds } from './aggregates/folds.js';
+import { copyDate } from './copy.js';
 import type { Item } from './item.js';
 import type { Key } from './key.js';
 import type { Collector } from './operator.js';
@@ -60,9 +61,13 @@ class RowFolder {
     const row = this.waiting++;
     this.keys[row] = item.key;
     this.items[row] = item;
-    for (let at = 0; at < this.values.length; at++) this.values[at][row] = this.folds.inputOf(at, item);
-    // An object could be changed by the query's code while it waits.
-    if (this.waiting === BUDGETS.foldRows || this.folds.takesObjects) this.fold();
+    const { takesObjects } = this.folds;
+    // The query's code could change an object while it waits. A Date is copied, and any other is folded at once.
+    for (let at = 0; at < this.values.length; at++) {
+      const value = this.folds.inputOf(at, item);
+      this.values[at][row] = takesObjects ? value : copyDate(value);
+    }
+    if (this.waiting === BUDGETS.foldRows || takesObjects) this.fold();
   }
 
   fold(): GroupTable {

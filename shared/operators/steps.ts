@@ -4,6 +4,7 @@ import { copyTop } from './copy.js';
 import { type Item, metadataOf } from './item.js';
 import type { JoinTable } from './join-table.js';
 import { describeValue } from './key.js';
+import type { Operator } from './operator.js';
 
 export type JoinTables = ReadonlyMap<JoinStep, JoinTable>;
 
@@ -17,19 +18,26 @@ const NO_ITEMS: Item[] = [];
 export class StepRunner {
   /** The latest event time among the last element's rows, also those that a later step dropped. */
   latestMs = -Infinity;
+  private readonly lastUserStep: number;
   private items = NO_ITEMS;
   private visits = 0;
+  /** The query's code may run again, for a further row, before the rows so far are collected. */
+  private mayChange = false;
   private metadata: EventMetadata | undefined;
 
   constructor(
     private readonly steps: readonly Step[],
     private readonly tables: JoinTables,
-  ) {}
+    private readonly operator: Pick<Operator, 'admit'>,
+  ) {
+    this.lastUserStep = steps.findLastIndex((step) => 'run' in step);
+  }
 
-  /** The rows that one row becomes. If it throws, none of them counts. */
+  /** The rows that one row becomes, each admitted as it was when its last step ended. If it throws, none of them counts. */
   run(item: Item): readonly Item[] {
     this.latestMs = -Infinity;
     this.visits = 0;
+    this.mayChange = false;
     this.metadata = undefined;
     this.items = NO_ITEMS;
     this.runFrom(0, item);
@@ -62,12 +70,14 @@ export class StepRunner {
     if (item.row === undefined || item.row === null) {
       throw new Error(`A step gave ${String(item.row)} for a row. Return the row, or drop it with filter().`);
     }
+    this.operator.admit(item, this.mayChange);
     // Most elements give one row, and a push on an empty array would make room for 17.
     if (this.items === NO_ITEMS) this.items = [item];
     else this.items.push(item);
   }
 
   private fanOut(next: number, item: Item, rows: Iterable<Row>, own?: (row: Row) => Row): void {
+    this.mayChange ||= !Array.isArray(rows) || (rows.length > 1 && next <= this.lastUserStep);
     for (const row of rows) {
       if (++this.visits > MAX_ROWS_PER_EVENT) {
         throw new Error(`One event gave more than ${MAX_ROWS_PER_EVENT} rows. Split it into several events.`);

@@ -11,6 +11,16 @@ export const BUDGETS = {
   spareDueEntries: 1000,
   /** The rows that a pane's collector takes through each stage together. */
   foldRows: 256,
+  /** The values in one run of a sorted list, such as of a shard's panes or a key's sessions. */
+  sortedRun: 256,
+  /** The timers that are stored with their key's state. More are stored one by one. */
+  entryTimers: 8,
+  /** The distinct values in an average pane from which a sliding window's count is kept up, and not made anew. */
+  talliedValues: 32,
+  /** A histogram of more buckets is searched by pages of this many. */
+  pageBuckets: 512,
+  /** A snapshot's small blocks are deflated together, up to about this much. */
+  deflateBytes: 256 * 1024,
 
   /** The rows, and the timer firings, after which an Apply leaves the rest of the watermark's move to the next. */
   turnRows: 10_000,

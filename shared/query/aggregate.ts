@@ -24,6 +24,19 @@ export interface Aggregator<Value, Accumulator, Result> {
 /** One value for each group. */
 export type Cells<Cell> = Record<number, Cell>;
 
+/** Steps that take a turn's changes back, when they are run last first. */
+export type Undo = (() => void)[];
+
+/** For an accumulator that grows with its values: the state changes it in place, and stores only the change. */
+export interface Growth<Cell> {
+  /** Merges the other into the held one, and gives the change. */
+  readonly grow: (held: Cell, other: Cell, undo: Undo) => Cell;
+  /** Repeats a change. A later whole accumulator, as format 1 stored it, is a change too. */
+  readonly patch: (held: Cell, change: Cell) => void;
+  /** Stands in for a merge whose result is only read, and copies nothing. */
+  readonly join?: (joined: Cell, held: Cell) => Cell;
+}
+
 /**
  * An aggregator as the engine runs it: in place, on columns with a slot for each group. An accumulator of a few numbers
  * takes a column for each, so that a group costs no object.
@@ -34,6 +47,9 @@ export interface Fold<Value = unknown, Cell = unknown, Result = unknown> {
   readonly empty: readonly number[] | (() => Cell);
   /** A cell may become a value that was added, which need not be a number. */
   readonly keepsValues?: boolean;
+  readonly growth?: Growth<Cell>;
+  /** The entries that an accumulator counts as in `maxStateEntries`, beyond the one for its group. */
+  readonly weigh?: (cell: Cell) => number;
   readonly add: (columns: readonly Cells<Cell>[], slot: number, value: Value, place: RowPlace) => void;
   readonly merge: (columns: readonly Cells<Cell>[], slot: number, others: readonly Cells<Cell>[], from: number) => void;
   readonly result: (columns: readonly Cells<Cell>[], slot: number) => Result;

@@ -1,6 +1,6 @@
 // Queries whose code changes, keeps or shares the objects that it is given.
 import { expect, test } from 'vitest';
-import { count, defineAggregate, sum } from 'tidemark';
+import { count, countDistinct, defineAggregate, first, max, min, sum } from 'tidemark';
 import { testQuery } from 'tidemark/testing';
 import { reading, readings, sink } from './readings.js';
 
@@ -95,3 +95,40 @@ test('an accumulator that is a typed array keeps its buffer to itself when it is
   await kit.send(batch);
   expect(kit.rows().map(({ total }) => total)).toEqual([2, 20]);
 });
+
+const shared = new Date(0);
+const stamp = (ms) => (shared.setTime(ms), shared);
+const box = { device: '', at: shared, inner: { at: shared } };
+const reuse = ({ device, temp }) => Object.assign(box, { device, at: stamp(temp) });
+const spread = (row) => [1, 2, 3].map((temp) => ({ ...row, temp }));
+const timed = readings.withWatermark('time', '1 minute');
+const REUSERS = {
+  map: [timed.map(reuse), [one('d1', 1), one('d1', 2), one('d1', 3)]],
+  'map after a flatMap': [timed.flatMap(spread).map(reuse), [one()]],
+  'map after a join': [
+    timed
+      .select('device')
+      .join(spread({ device: 'd1' }), { on: 'device' })
+      .map(reuse),
+    [one()],
+  ],
+  'map after dropDuplicates': [timed.dropDuplicates('temp').flatMap(spread).map(reuse), [one()]],
+  generator: [
+    timed.flatMap(function* (row) {
+      for (const each of spread(row)) yield reuse(each);
+    }),
+    [one()],
+  ],
+};
+const iso = (ms) => new Date(ms).toISOString();
+
+test.each(Object.entries(REUSERS))(
+  'a %s that reuses one Date gives each row its own time',
+  async (_, [rows, batch]) => {
+    const extremes = rows.aggregate({ least: min('at'), most: max('at'), n: countDistinct('at') });
+    expect(await rowsOf(extremes, 'update', batch)).toEqual([{ least: iso(1), most: iso(3), n: 3 }]);
+    const keyed = await rowsOf(rows.groupBy('at').aggregate({ inner: first('inner') }), 'update', batch);
+    expect(keyed).toEqual([1, 2, 3].map((ms) => ({ at: iso(ms), inner: { at: iso(ms) } })));
+    expect((await rowsOf(rows, 'append', batch)).map(({ at }) => at)).toEqual([1, 2, 3].map(iso));
+  },
+);

@@ -1,5 +1,5 @@
 import type { Column } from '../../codec/columns.js';
-import type { Fold, RowPlace } from '../../query/aggregate.js';
+import type { Fold, RowPlace, Undo } from '../../query/aggregate.js';
 
 /**
  * The accumulators of some groups, a slot each. Numbers lie in a Float64Array, which may have room to spare and gives
@@ -56,16 +56,55 @@ export class Accumulators {
 
   /** Merges each of the others, which stay as they are, into its slot. */
   merge(slots: readonly number[], others: Accumulators): void {
-    this.folds.forEach(({ merge }, at) => {
-      const from = others.columns[at];
-      const into = this.widenLike(from, at);
-      const mayMiss = Array.isArray(into[0]);
-      for (let row = 0; row < slots.length; row++) {
-        if (mayMiss && (into[0][slots[row]] === undefined || from[0][row] === undefined))
-          into[0][slots[row]] = undefined;
-        else merge(into, slots[row], from, row);
-      }
+    this.folds.forEach(({ merge }, at) => this.combine(at, slots, others, merge));
+  }
+
+  /** As `merge`, into empty accumulators that are good only for their results, until the others next change. */
+  join(slots: readonly number[], others: Accumulators): void {
+    this.folds.forEach(({ merge, growth }, at) => {
+      const join = growth?.join;
+      if (!join) return this.combine(at, slots, others, merge);
+      this.combine(at, slots, others, ([into], slot, [from], row) => (into[slot] = join(into[slot], from[row])));
     });
+  }
+
+  /** The half of `merge` that is for accumulators with no `Growth`. */
+  mergeFixed(slots: readonly number[], others: Accumulators): void {
+    this.folds.forEach(({ merge, growth }, at) => growth || this.combine(at, slots, others, merge));
+  }
+
+  /** The other half, which changes the state's accumulators in place and then shares them. Gives what must be stored. */
+  grow(slots: readonly number[], held: Accumulators, undo: Undo): Accumulators {
+    const changes = this.folds.map(({ growth }, at) => {
+      if (!growth) return this.columns[at];
+      const changed = [...this.columns[at][0]];
+      this.combine(at, slots, held, ([into], slot, [from], row) => {
+        changed[slot] = growth.grow(from[row], into[slot], undo);
+        into[slot] = from[row];
+      });
+      return [changed.map((change, slot) => (this.columns[at][0][slot] === undefined ? undefined : change))];
+    });
+    return new Accumulators(this.folds, changes, this.length);
+  }
+
+  /** Turns what `grow` gave into whole accumulators again. It uses up the held ones. */
+  patch(slots: readonly number[], held: Accumulators): void {
+    this.folds.forEach(({ growth }, at) => {
+      if (!growth) return;
+      this.combine(at, slots, held, ([into], slot, [from], row) => {
+        growth.patch(from[row], into[slot]);
+        into[slot] = from[row];
+      });
+    });
+  }
+
+  /** The entries that they count as, beyond one each. */
+  extraEntries(): number {
+    let entries = 0;
+    this.folds.forEach(({ weigh }, at) => {
+      if (weigh) for (const cell of this.columns[at][0]) entries += cell === undefined ? 0 : weigh(cell);
+    });
+    return entries;
   }
 
   /** Takes each of the others in place of what its slot holds. Objects are shared. */
@@ -107,6 +146,16 @@ export class Accumulators {
       return results.every((column) => column !== undefined) ? results : undefined;
     } catch {
       return undefined;
+    }
+  }
+
+  private combine(at: number, slots: readonly number[], others: Accumulators, merge: Fold['merge']): void {
+    const from = others.columns[at];
+    const into = this.widenLike(from, at);
+    const mayMiss = Array.isArray(into[0]);
+    for (let row = 0; row < slots.length; row++) {
+      if (mayMiss && (into[0][slots[row]] === undefined || from[0][row] === undefined)) into[0][slots[row]] = undefined;
+      else merge(into, slots[row], from, row);
     }
   }
 

@@ -18,9 +18,13 @@ export function bind<Field extends string | undefined, Value, Accumulator, Resul
   });
 }
 
-function foldOf<Value, Accumulator>(aggregator: Aggregator<Value, Accumulator, unknown>): Fold<Value, Accumulator> {
+export function foldOf<Value, Accumulator>(
+  aggregator: Aggregator<Value, Accumulator, unknown>,
+  more: Pick<Fold<Value, Accumulator>, 'growth' | 'weigh'> = {},
+): Fold<Value, Accumulator> {
   const { name, create, add, merge, result } = aggregator;
   return {
+    ...more,
     name,
     empty: create,
     add: ([column], slot, value, place) => void (column[slot] = add(column[slot], value, place)),

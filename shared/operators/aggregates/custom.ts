@@ -2,7 +2,8 @@ import { QueryError } from '../../ports/errors.js';
 import type { Aggregate, Aggregator, RowPlace } from '../../query/aggregate.js';
 import { checkFunction } from '../../query/checks.js';
 import { copy, copyData } from '../copy.js';
-import { bind } from './bind.js';
+import { extraEntriesIn } from '../state/weight.js';
+import { bind, foldOf } from './bind.js';
 
 /** Binds an aggregate to a field, or with no argument to the whole row. */
 export interface AggregateFactory<Value, Result> {
@@ -40,6 +41,7 @@ export function defineAggregate<Value, Accumulator, Result>(
   };
   // A trial on an empty accumulator finds a value that makes `add` throw before it can spoil a group.
   const check = (value: Value, place: RowPlace): unknown => copy(aggregator.add(aggregator.create(), value, place));
+  const fold = foldOf(aggregator, { weigh: extraEntriesIn });
   return (field?: string) =>
-    bind<never, Value, Accumulator, Result>(aggregator, field as never, check, { takesObjects: true });
+    bind<never, Value, Accumulator, Result>(fold, field as never, check, { takesObjects: true });
 }

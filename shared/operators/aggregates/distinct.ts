@@ -1,22 +1,46 @@
-import type { Aggregate, Aggregator } from '../../query/aggregate.js';
+import type { Aggregate, Aggregator, Growth } from '../../query/aggregate.js';
 import { hashText, type Key, keyPart } from '../key.js';
-import { bind, required } from './bind.js';
+import { bind, foldOf, required } from './bind.js';
+import { noteShrunk, unionSize } from './union.js';
 
 type Comparable = string | number | boolean | bigint | Date;
 
+/** A window's sets in each of its panes, which `join` gathers for `result`. Everywhere else there is one set. */
+type Seen = Set<Key> & { joined?: Set<Key>[] };
+
+const growth: Growth<Seen> = {
+  grow(held, other, undo) {
+    const gained = new Set<Key>();
+    for (const value of other) if (held.size < held.add(value).size) gained.add(value);
+    undo.push(() => {
+      for (const value of gained) held.delete(value);
+      noteShrunk(held);
+    });
+    return gained;
+  },
+  patch: addAll,
+  join(seen, held) {
+    (seen.joined ??= []).push(held);
+    return seen;
+  },
+};
+
+function addAll(seen: Seen, other: Seen): Seen {
+  for (const value of other) seen.add(value);
+  return seen;
+}
+
 /** Counts different values exactly, and so keeps every one of them in the state. */
 export function countDistinct<Field extends string>(field: Field): Aggregate<Field, Comparable, number> {
-  const aggregator: Aggregator<Comparable, Set<Key>, number> = {
+  const aggregator: Aggregator<Comparable, Seen, number> = {
     name: 'countDistinct',
     create: () => new Set(),
     add: (seen, value) => seen.add(keyPart(value, field)),
-    merge: (seen, other) => {
-      for (const value of other) seen.add(value);
-      return seen;
-    },
-    result: (seen) => seen.size,
+    merge: addAll,
+    result: (seen) => (seen.joined ? unionSize(seen.joined) : seen.size),
   };
-  return bind(aggregator, required(aggregator.name, field), (value) => keyPart(value, field));
+  const fold = foldOf(aggregator, { growth, weigh: ({ size }) => Math.max(0, size - 1) });
+  return bind(fold, required(aggregator.name, field), (value) => keyPart(value, field));
 }
 
 /** HyperLogLog in 4 KiB: a standard error of 1.6%, and as good as exact up to 256 values. */
@@ -28,7 +52,8 @@ export function approxCountDistinct<Field extends string>(field: Field): Aggrega
     merge: mergeSketches,
     result: (sketch) => (sketch instanceof Set ? sketch.size : estimate(sketch)),
   };
-  return bind(aggregator, required(aggregator.name, field), (value) => keyPart(value, field));
+  const weigh = (sketch: Sketch): number => (sketch instanceof Set ? sketch.size : MAX_HASHES) >> 3;
+  return bind(foldOf(aggregator, { weigh }), required(aggregator.name, field), (value) => keyPart(value, field));
 }
 
 /** The hashes themselves while they are few, and then for each register the highest rank seen. */

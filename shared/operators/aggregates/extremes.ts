@@ -2,7 +2,8 @@ import type { Aggregate, Aggregator, Cells, FieldValue, Fold, NullWhenEmpty, Row
 import { copy } from '../copy.js';
 import { comparePlaces } from '../item.js';
 import { describeValue } from '../key.js';
-import { bind, required } from './bind.js';
+import { extraEntriesIn } from '../state/weight.js';
+import { bind, foldOf, required } from './bind.js';
 
 type Ordered = number | bigint | string | Date;
 type OfField<Field extends string, Value> = Aggregate<Field, Value, FieldValue | NullWhenEmpty>;
@@ -80,5 +81,6 @@ function byTime<Field extends string>(
     merge: pick,
     result: (held) => copy(held?.value ?? null),
   };
-  return bind(aggregator, required(name, field), copy, { needsEventTime: true, takesObjects: true });
+  const fold = foldOf(aggregator, { weigh: (held) => extraEntriesIn(held?.value) });
+  return bind(fold, required(name, field), copy, { needsEventTime: true, takesObjects: true });
 }

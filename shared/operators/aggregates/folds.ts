@@ -1,5 +1,6 @@
 import type { Column } from '../../codec/columns.js';
 import { type Aggregate, describeAggregate, type Fold } from '../../query/aggregate.js';
+import { copyData, copyDate } from '../copy.js';
 import type { Item } from '../item.js';
 import { Accumulators } from './accumulators.js';
 
@@ -11,6 +12,8 @@ export class Folds {
   /** One for each column of accumulators. Stored with them, to find them again after the query has changed. */
   readonly ids: readonly string[];
   readonly takesObjects: boolean;
+  /** Some accumulators can count as more than one entry. */
+  readonly weighs: boolean;
   private readonly aggregates: readonly Aggregate[];
   private readonly folds: readonly Fold[];
   private readonly idsOfEach: readonly (readonly string[])[];
@@ -20,6 +23,7 @@ export class Folds {
     this.aggregates = Object.values(aggregates);
     this.folds = this.aggregates.map(({ fold }) => fold);
     this.takesObjects = this.aggregates.some(({ takesObjects }) => takesObjects);
+    this.weighs = this.folds.some(({ weigh }) => weigh);
     this.idsOfEach = Object.entries(aggregates).map(([name, aggregate]) => {
       const id = `${name}=${describeAggregate(aggregate)}`;
       const { empty } = aggregate.fold;
@@ -44,12 +48,19 @@ export class Folds {
     return row;
   }
 
-  inputOf(at: number, { row }: Item): unknown {
+  inputOf(at: number, { row, inputs }: Item): unknown {
+    if (inputs) return inputs[at];
     const { field } = this.aggregates[at];
     return field === undefined ? row : row[field];
   }
 
-  check(item: Item): void {
+  /** Throws for a row that cannot be folded. If the row may change before that, its values are taken now. */
+  admit(item: Item, mayChange: boolean): void {
+    if (mayChange) {
+      item.inputs = this.aggregates.map(({ takesObjects }, at) =>
+        (takesObjects ? copyData : copyDate)(this.inputOf(at, item)),
+      );
+    }
     for (let at = 0; at < this.aggregates.length; at++) {
       const value = this.inputOf(at, item);
       if (value !== null && value !== undefined) this.aggregates[at].check(value as never, item);

@@ -1,7 +1,8 @@
 import { QueryError } from '../../ports/errors.js';
-import type { Aggregate, Aggregator, NullWhenEmpty } from '../../query/aggregate.js';
+import type { Aggregate, Aggregator, Growth, NullWhenEmpty } from '../../query/aggregate.js';
 import { checkOptions } from '../../query/checks.js';
-import { bindNumbers } from './bind.js';
+import { bindNumbers, foldOf } from './bind.js';
+import { bucketAt, setCount } from './ranks.js';
 
 /** How many values fell in each bucket. Buckets grow by a fixed ratio, as in DDSketch, so merging loses nothing. */
 interface Histogram {
@@ -9,6 +10,24 @@ interface Histogram {
   least: number;
   greatest: number;
 }
+
+/** A change has the new counts of the buckets that it touched. */
+const growth: Growth<Histogram> = {
+  grow(held, other, undo) {
+    const countsOf = (): Histogram => ({
+      ...held,
+      buckets: new Map([...other.buckets.keys()].map((bucket) => [bucket, held.buckets.get(bucket) ?? 0])),
+    });
+    const before = countsOf();
+    undo.push(() => growth.patch(held, before));
+    include(held, other.buckets, other.least, other.greatest);
+    return countsOf();
+  },
+  patch(held, { buckets, least, greatest }) {
+    for (const [bucket, count] of buckets) setCount(held.buckets, bucket, count);
+    Object.assign(held, { least, greatest });
+  },
+};
 
 /**
  * The value that this fraction of the values does not exceed, such as 0.99. The answer is within `relativeError` of
@@ -40,15 +59,11 @@ export function approxPercentile<Field extends string>(
     add: (histogram, value) => include(histogram, [[bucketOf(value), 1]], value, value),
     merge: (histogram, other) => include(histogram, other.buckets, other.least, other.greatest),
     result: ({ buckets, least, greatest }) => {
-      const sorted = [...buckets].sort(([a], [b]) => a - b);
-      const total = sorted.reduce((sum, [, count]) => sum + count, 0);
-      // The margin keeps 0.07 of 100 values at the seventh, though that product rounds to just above 7.
-      let remaining = fraction * total - 1e-9;
-      const found = sorted.find(([, count]) => (remaining -= count) <= 0) ?? sorted.at(-1);
-      return found ? Math.min(greatest, Math.max(least, valueOf(found[0]))) : null;
+      const bucket = bucketAt(buckets, fraction);
+      return bucket === undefined ? null : Math.min(greatest, Math.max(least, valueOf(bucket)));
     },
   };
-  return bindNumbers(aggregator, field);
+  return bindNumbers(foldOf(aggregator, { growth, weigh: ({ buckets }) => Math.max(0, buckets.size - 1) }), field);
 }
 
 function include(
@@ -57,7 +72,8 @@ function include(
   least: number,
   greatest: number,
 ): Histogram {
-  for (const [bucket, count] of buckets) histogram.buckets.set(bucket, (histogram.buckets.get(bucket) ?? 0) + count);
+  for (const [bucket, count] of buckets)
+    setCount(histogram.buckets, bucket, (histogram.buckets.get(bucket) ?? 0) + count);
   histogram.least = Math.min(histogram.least, least);
   histogram.greatest = Math.max(histogram.greatest, greatest);
   return histogram;

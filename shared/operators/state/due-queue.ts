@@ -1,3 +1,4 @@
+import { BUDGETS } from '../../ports/budgets.js';
 import { MAX_TIME } from '../../query/time.js';
 import type { Key } from '../key.js';
 
@@ -8,12 +9,21 @@ export class DueQueue {
   /** `dueOf` gives a key's time now: `MAX_TIME` for never, or for a key that is gone. */
   constructor(private readonly dueOf: (key: Key) => number) {}
 
-  get length(): number {
-    return this.heap.length;
+  /** Call it whenever a key's time may have changed. `all` has every key that there is. */
+  update(key: Key, all: ReadonlyMap<Key, unknown>): void {
+    if (this.heap.length <= 2 * all.size + BUDGETS.spareDueEntries) return this.note(key);
+    // Outdated entries pile up behind a key that is not due for a long time.
+    this.heap = [];
+    for (const each of all.keys()) this.note(each);
   }
 
-  /** Call it whenever a key's time may have changed. */
-  note(key: Key): void {
+  /** The key that is due first. */
+  peek(): { readonly dueMs: number; readonly key: Key } | undefined {
+    while (this.heap.length > 0 && this.dueOf(this.heap[0].key) !== this.heap[0].dueMs) this.dropTop();
+    return this.heap[0];
+  }
+
+  private note(key: Key): void {
     const entry = { dueMs: this.dueOf(key), key };
     if (entry.dueMs === MAX_TIME) return;
     let at = this.heap.length;
@@ -22,17 +32,6 @@ export class DueQueue {
       at = parent;
     }
     this.heap[at] = entry;
-  }
-
-  rebuild(keys: Iterable<Key>): void {
-    this.heap = [];
-    for (const key of keys) this.note(key);
-  }
-
-  /** The key that is due first. */
-  peek(): { readonly dueMs: number; readonly key: Key } | undefined {
-    while (this.heap.length > 0 && this.dueOf(this.heap[0].key) !== this.heap[0].dueMs) this.dropTop();
-    return this.heap[0];
   }
 
   private dropTop(): void {

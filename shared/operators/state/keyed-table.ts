@@ -10,6 +10,7 @@ type Columns<Value> = [keys: Key[], values?: Value[]];
 
 /** A value per key, each due at some watermark. Values are replaced and never changed in place. */
 export class KeyedTable<Value> implements Table {
+  size = 0;
   private readonly values = new Map<Key, Value>();
   /** The committed value of each key that has changed since. */
   private readonly before = new Map<Key, Value | undefined>();
@@ -19,12 +20,10 @@ export class KeyedTable<Value> implements Table {
   constructor(
     readonly name: string,
     dueOf: (value: Value) => number,
+    /** The entries that a value counts as. */
+    private readonly weigh?: (value: Value) => number,
   ) {
     this.byWatermark = this.orderBy(dueOf);
-  }
-
-  get size(): number {
-    return this.values.size;
   }
 
   get dueMs(): number {
@@ -111,12 +110,12 @@ export class KeyedTable<Value> implements Table {
   }
 
   private place(key: Key, value: Value | undefined): void {
-    if (value === undefined) this.values.delete(key);
-    else this.values.set(key, value);
-    for (const queue of this.queues) {
-      // Outdated entries pile up behind a key that is not due for a long time.
-      if (queue.length > 2 * this.values.size + BUDGETS.spareDueEntries) queue.rebuild(this.values.keys());
-      else queue.note(key);
-    }
+    const { values, weigh } = this;
+    const old = weigh && values.get(key);
+    if (value === undefined) values.delete(key);
+    else values.set(key, value);
+    if (!weigh) this.size = values.size;
+    else this.size += (value === undefined ? 0 : weigh(value)) - (old === undefined ? 0 : weigh(old));
+    for (const queue of this.queues) queue.update(key, values);
   }
 }

@@ -1,9 +1,11 @@
 import type { Block } from '../../codec/blocks.js';
 import { BUDGETS } from '../../ports/budgets.js';
+import type { Undo } from '../../query/aggregate.js';
 import type { Folds } from '../aggregates/folds.js';
 import type { Key } from '../key.js';
 import { type Groups, GroupTable } from './group-table.js';
 import { Pane } from './pane.js';
+import { SortedList } from './sorted-list.js';
 import type { Table, TableHeader } from './table.js';
 
 /** Columns: the keys, then the accumulators that `folds` names. A block with no `folds` drops its pane. */
@@ -36,37 +38,44 @@ export function groupsIn(folds: Folds, block: Block): { pane: number; groups: Gr
 /** The groups of each pane. */
 export class PaneTable implements Table {
   readonly name = NAME;
-  readonly panes = new Map<number, Pane>();
+  size = 0;
+  /** Only to be read. */
+  readonly starts = new SortedList<number>((a, b) => a - b);
+  private readonly panes = new Map<number, Pane>();
   private readonly changes = new Map<number, Block>();
-  private undo: (() => void)[] = [];
+  private undo: Undo = [];
 
   constructor(private readonly folds: Folds) {}
 
-  get size(): number {
-    let groups = 0;
-    for (const { size } of this.panes.values()) groups += size;
-    return groups;
+  get(pane: number): Pane {
+    return this.panes.get(pane)!;
   }
 
-  /** Once per pane and turn. Afterwards `incoming` holds the new totals of its keys, and so is the delta. */
+  /** Once per pane and turn. Afterwards `incoming` holds the new totals of its keys. */
   mergeIn(pane: number, incoming: Groups): void {
-    if (!this.panes.has(pane)) this.undo.push(() => this.panes.delete(pane));
-    this.paneFor(pane).add(incoming, this.undo);
-    this.changes.set(pane, paneBlock(this.folds, pane, incoming));
+    const { size } = this;
+    this.undo.push(() => (this.size = size));
+    if (!this.panes.has(pane)) this.undo.push(() => this.take(pane));
+    const held = this.paneFor(pane);
+    this.size -= held.entries;
+    this.changes.set(pane, paneBlock(this.folds, pane, held.add(incoming, this.undo)));
+    this.size += held.entries;
   }
 
   drop(pane: number): void {
-    const held = this.panes.get(pane)!;
-    this.undo.push(() => this.panes.set(pane, held));
-    this.panes.delete(pane);
+    const held = this.take(pane);
+    this.undo.push(() => this.place(pane, held));
     this.changes.set(pane, { header: { table: NAME, pane } satisfies PaneHeader, columns: [] });
   }
 
   restore(block: Block): void {
     const header = block.header as PaneHeader;
-    if (!header.folds) return void this.panes.delete(header.pane);
+    if (!header.folds) return void (this.panes.has(header.pane) && this.take(header.pane));
     const { pane, groups } = groupsIn(this.folds, block);
-    this.paneFor(pane).replace(groups);
+    const held = this.paneFor(pane);
+    this.size -= held.entries;
+    held.restore(groups);
+    this.size += held.entries;
   }
 
   *snapshot(): Iterable<Block> {
@@ -92,8 +101,21 @@ export class PaneTable implements Table {
   }
 
   private paneFor(pane: number): Pane {
-    let held = this.panes.get(pane);
-    if (!held) this.panes.set(pane, (held = new Pane(this.folds.none())));
+    return this.panes.get(pane) ?? this.place(pane, new Pane(this.folds.none()));
+  }
+
+  private place(pane: number, held: Pane): Pane {
+    this.panes.set(pane, held);
+    this.starts.add(pane);
+    this.size += held.entries;
+    return held;
+  }
+
+  private take(pane: number): Pane {
+    const held = this.get(pane);
+    this.panes.delete(pane);
+    this.starts.remove(pane);
+    this.size -= held.entries;
     return held;
   }
 }

@@ -1,12 +1,15 @@
+import type { Undo } from '../../query/aggregate.js';
 import type { Accumulators } from '../aggregates/accumulators.js';
 import type { Key } from '../key.js';
 import type { Groups } from './group-table.js';
 import { KeyIndex } from './key-index.js';
 
-/** The groups that the state holds for one pane. An object among its accumulators is replaced, and never changed. */
+/** The groups that the state holds for one pane. An accumulator is replaced and never changed, unless it has a `Growth`. */
 export class Pane implements Groups {
   /** Counts its changes, so that what was derived from it can tell that it is out of date. */
   version = 0;
+  /** One for each group, and more for those with large accumulators. */
+  entries = 0;
   private readonly index = new KeyIndex();
 
   constructor(readonly accumulators: Accumulators) {}
@@ -19,42 +22,53 @@ export class Pane implements Groups {
     return this.keys.length;
   }
 
-  /** Merges what it holds for each of the groups' keys into those groups. */
-  mergeInto(groups: Groups): void {
-    this.mergeHeld(groups, this.index.find(groups.keys));
+  /** Joins what it holds for each of the groups' keys to those groups, for their results. */
+  joinTo(groups: Groups): void {
+    const { rows, held } = this.heldAt(this.index.find(groups.keys));
+    groups.accumulators.join(rows, held);
   }
 
-  /** Adds the groups to its own, and leaves the new totals in `groups`. It notes how to undo each step. */
-  add(groups: Groups, undo: (() => void)[]): void {
-    const { size } = this;
+  /** Adds the groups to its own, leaves the new totals in `groups`, and gives what must be stored. */
+  add(groups: Groups, undo: Undo): Groups {
+    const { size, entries } = this;
     const slots = this.index.claim(groups.keys);
     // Noted before the merge, which runs users' code and so may throw.
     undo.push(() => {
       this.index.truncate(size);
       this.accumulators.resize(size);
+      this.entries = entries;
     });
-    const before = this.mergeHeld(groups, slots);
-    undo.push(() => this.write(before.slots, before.accumulators));
+    const { rows, heldSlots, held } = this.heldAt(slots);
+    this.entries -= held.extraEntries();
+    groups.accumulators.mergeFixed(rows, held);
+    const changes = groups.accumulators.grow(rows, held, undo);
+    undo.push(() => this.write(heldSlots, held));
     this.write(slots, groups.accumulators);
+    this.entries += this.size - size + groups.accumulators.extraEntries();
+    return { keys: groups.keys, accumulators: changes };
   }
 
-  /** Takes the groups' accumulators in place of its own. */
-  replace(groups: Groups): void {
-    this.write(this.index.claim(groups.keys), groups.accumulators);
+  /** Takes in what `add` gave, or a part of a snapshot. */
+  restore({ keys, accumulators }: Groups): void {
+    const { size } = this;
+    const slots = this.index.claim(keys);
+    const { rows, held } = this.heldAt(slots);
+    this.entries -= held.extraEntries();
+    accumulators.patch(rows, held);
+    this.write(slots, accumulators);
+    this.entries += this.size - size + accumulators.extraEntries();
   }
 
-  /** Gives what it merged in. A slot that it has no accumulators for is passed over. */
-  private mergeHeld(groups: Groups, slots: readonly number[]): { slots: number[]; accumulators: Accumulators } {
+  /** A slot that it has no accumulators for is passed over. */
+  private heldAt(slots: readonly number[]): { rows: number[]; heldSlots: number[]; held: Accumulators } {
     const rows: number[] = [];
-    const held: number[] = [];
+    const heldSlots: number[] = [];
     for (let row = 0; row < slots.length; row++) {
       if (slots[row] < 0 || slots[row] >= this.accumulators.length) continue;
       rows.push(row);
-      held.push(slots[row]);
+      heldSlots.push(slots[row]);
     }
-    const accumulators = this.accumulators.pick(held);
-    groups.accumulators.merge(rows, accumulators);
-    return { slots: held, accumulators };
+    return { rows, heldSlots, held: this.accumulators.pick(heldSlots) };
   }
 
   private write(slots: readonly number[], accumulators: Accumulators): void {

@@ -18,8 +18,8 @@ export class State {
     return table;
   }
 
-  keyed<Value>(name: string, dueOf: (value: Value) => number): KeyedTable<Value> {
-    return this.add(new KeyedTable(name, dueOf));
+  keyed<Value>(name: string, dueOf: (value: Value) => number, weigh?: (value: Value) => number): KeyedTable<Value> {
+    return this.add(new KeyedTable(name, dueOf, weigh));
   }
 
   /** Says when the wall clock next has work for this state. */

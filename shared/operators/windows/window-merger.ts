@@ -36,6 +36,11 @@ export class WindowMerger {
     return groups;
   }
 
+  /** Lets go of the partial results once the panes up to this one were the last that they could serve. */
+  dropped(pane: Pane): void {
+    if (this.older.at(-1)?.pane === pane) this.restart([]);
+  }
+
   private partialResults(panes: readonly Pane[]): Groups[] {
     const first = this.older.findIndex(({ pane }) => pane === panes[0]);
     this.older = first < 0 ? [] : this.older.slice(first);

@@ -1,0 +1,97 @@
+import type { Plan, Row } from '../query/plan.js';
+import { MAX_TIME } from '../query/time.js';
+import { Emitter } from './emitter.js';
+import { assignKey, type Key } from './key.js';
+import type { Turn } from './operator.js';
+import { groupId, toJson } from './output.js';
+import type { KeyedTable } from './state/keyed-table.js';
+import type { State } from './state/state.js';
+
+/** A row as JSON. One that is filtered out is null, or in brackets where a sink needs it for the removal. */
+export type Finished = string | null | readonly [json: string];
+
+/**
+ * Emits the rows of custom state. In update mode a key's row outlives its state in the sink, and nothing is kept about
+ * it. So when a new key's row is filtered out, whatever row the sink may still have for it is removed.
+ */
+export class KeyEmitter extends Emitter {
+  /** Each key's latest row while a replay runs. */
+  private readonly unsent: KeyedTable<Finished>;
+  /** It has its one entry once a row in the sink has been forgotten. */
+  private readonly forgot: KeyedTable<true>;
+  /** A filtered row has the shape of one that was written. */
+  private readonly filtersLast: boolean;
+
+  constructor(
+    plan: Plan,
+    state: State,
+    private readonly keys: readonly string[],
+  ) {
+    super(plan, state);
+    this.unsent = state.keyed<Finished>('unsent', () => MAX_TIME);
+    this.forgot = state.keyed<true>(
+      'forgot',
+      () => MAX_TIME,
+      () => 0,
+    );
+    const first = this.steps.findIndex(({ kind }) => kind === 'filter');
+    this.filtersLast = this.steps.slice(first).every(({ kind }) => kind === 'filter');
+  }
+
+  /** As `finish`. */
+  finishRow(row: Row): Finished {
+    let dropped: Finished = null;
+    const keep = (each: Row): void => {
+      try {
+        dropped = [toJson(each)];
+      } catch {
+        // A filter may be there to keep such a row out, and the key must then do.
+      }
+    };
+    const needsRow = !this.plan.sink.keyed && this.filtersLast && this.forgot.get(null) !== undefined;
+    return this.finish(row, needsRow ? keep : undefined) ?? dropped;
+  }
+
+  /** `isFirst` says that the key has emitted no row since its state began. */
+  update(turn: Turn, key: Key, row: Finished, isFirst: boolean): void {
+    if (turn.replay === 'running') this.unsent.set(key, row);
+    else this.write(turn, key, row, isFirst);
+  }
+
+  /** Call it when a replay ends. */
+  sendAll(turn: Turn): void {
+    for (const [key] of [...this.unsent.entries()]) this.send(turn, key);
+  }
+
+  /** Call it when a key's state is gone. */
+  forget(turn: Turn, key: Key): void {
+    this.send(turn, key);
+    if (this.shown.size === 0) return;
+    const id = groupId(undefined, key);
+    const shown = this.shown.get(id);
+    if (!shown || !this.canFindAgain(key, shown[0])) return;
+    this.shown.delete(id);
+    if (this.filters) this.forgot.set(null, true);
+  }
+
+  /** Whether the row could be removed without being remembered. */
+  private canFindAgain(key: Key, json: string): boolean {
+    const { findsById, keyed } = this.plan.sink;
+    return findsById || (keyed ? this.moves?.isAtHome(key, json) === true : this.filtersLast);
+  }
+
+  private send(turn: Turn, key: Key): void {
+    const row = this.unsent.get(key);
+    if (row === undefined) return;
+    this.write(turn, key, row, true);
+    this.unsent.delete(key);
+  }
+
+  private write(turn: Turn, key: Key, row: Finished, isFirst: boolean): void {
+    const id = groupId(undefined, key);
+    if (typeof row === 'string') return this.emit(turn, id, row);
+    if (this.hide(turn, id) || !isFirst || !this.forgot.get(null)) return;
+    turn.output.addRow(id, row?.[0] ?? toJson(assignKey({}, this.keys, key)), { removed: true });
+    if (this.moves) turn.output.isOrdered = true;
+  }
+}
