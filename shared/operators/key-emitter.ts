@@ -91,7 +91,9 @@ export class KeyEmitter extends Emitter {
     const id = groupId(undefined, key);
     if (typeof row === 'string') return this.emit(turn, id, row);
     if (this.hide(turn, id) || !isFirst || !this.forgot.get(null)) return;
-    turn.output.addRow(id, row?.[0] ?? toJson(assignKey({}, this.keys, key)), { removed: true });
+    // If this turn has had a word on the row, that knows best where it is.
+    const json = turn.output.row(id) ?? row?.[0] ?? toJson(assignKey({}, this.keys, key));
+    turn.output.addRow(id, json, { removed: true });
     if (this.moves) turn.output.isOrdered = true;
   }
 }

@@ -57,3 +57,12 @@ test('a key that is filtered out causes no removal until a row is forgotten, and
   for (const value of [-1, -2]) await send('cold', value);
   expect(removals()).toEqual([{ device: 'cold' }]);
 });
+
+test('a second removal in one batch keeps the row as it was written', async () => {
+  const { rig, engine, removals } = start('is cleared', memorySink());
+  await rig.feed(
+    engine,
+    [5, -1, -2].map((value) => reading('12:00:00', 'd1', value)),
+  );
+  expect(removals()).toEqual([{ device: 'd1', label: 'on d1', value: 5 }]);
+});
