@@ -31,11 +31,15 @@ param existingNamespaceId string = ''
 @description('Adds an IoT hub. A query that reads `iotHub()` gets one without this.')
 param iotHub IotHubOptions?
 
-@description('Object ids of the users, groups and identities that may send to the hubs.')
+@description('Object ids of the users, groups and identities that may send to the hubs that queries read.')
 @maxLength(20)
 param producerPrincipalIds string[] = []
 
-@description('Gives each hub a send-only key, for producers that have no identity.')
+@description('Object ids of the users, groups and identities that may read the hubs that queries write to.')
+@maxLength(20)
+param readerPrincipalIds string[] = []
+
+@description('Gives each hub that a query reads a send-only key, for producers that have no identity.')
 param allowSendKeys bool = false
 
 @description('Autoscale limit of each Cosmos DB container in RU/s, in steps of 1,000. 0 makes the account serverless.')
@@ -74,7 +78,9 @@ var missing = filter(needs.settings, setting => !contains(given, setting) && !co
 var routeTo = iotHub.?routeTo
 var readsIotHub = !empty(needs.iotHubConsumerGroups) && !contains(given, 'IotHubConnection')
 var hasIotHub = iotHub != null || readsIotHub
-var hasHubs = !empty(needs.hubs)
+var outputHubs = needs.?outputHubs ?? []
+var hubNames = union(map(needs.hubs, hub => hub.name), outputHubs)
+var hasHubs = !empty(hubNames)
 var hasCosmos = !empty(needs.cosmosContainers)
 var secretSettings = concat(secretNames, readsIotHub ? ['IotHubConnection'] : [])
 var hasVault = !empty(secretSettings)
@@ -123,7 +129,7 @@ module eventHubs 'modules/event-hubs.bicep' = if (hasHubs && createsNamespace) {
   params: {
     name: resourceName
     location: location
-    hubNames: map(needs.hubs, hub => hub.name)
+    hubNames: hubNames
     capacity: capacity
     allowSendKeys: allowSendKeys
     privateNetworking: privateNetworking
@@ -145,6 +151,19 @@ module hubAccess 'modules/hub-access.bicep' = [
       producerPrincipalIds: producerPrincipalIds
       routingPrincipalId: hub.name == routeTo ? routingIdentity!.properties.principalId : ''
       allowSendKeys: allowSendKeys
+    }
+    dependsOn: [eventHubs]
+  }
+]
+
+module outputHubAccess 'modules/output-hub-access.bicep' = [
+  for hubName in outputHubs: {
+    scope: resourceGroup(namespacePath[2], namespacePath[4])
+    params: {
+      namespaceName: last(namespacePath)
+      hubName: hubName
+      principalId: identity.properties.principalId
+      readerPrincipalIds: readerPrincipalIds
     }
     dependsOn: [eventHubs]
   }
@@ -248,7 +267,7 @@ module app 'modules/function-app.bicep' = {
     vaultName: hasVault ? vault!.outputs.name : ''
     vaultSettings: secretSettings
   }
-  dependsOn: [hubAccess, devices]
+  dependsOn: [hubAccess, outputHubAccess, devices]
 }
 
 @description('The Function app to publish to.')
@@ -260,7 +279,7 @@ output functionAppUrl string = app.outputs.url
 @description('The identity of the app, for roles on resources outside this template.')
 output principalId string = identity.properties.principalId
 
-@description('Where producers send. Kafka producers use port 9093.')
+@description('Where producers send and readers of output hubs connect. Kafka clients use port 9093.')
 output eventHubsHost string = hasHubs ? namespaceHost : ''
 
 @description('Where result rows are read.')

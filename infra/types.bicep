@@ -25,6 +25,8 @@ type Needs = {
   version: 1
   queries: string[]
   hubs: Hub[]
+  @description('The hubs that queries write to.')
+  outputHubs: string[]?
   @description('Consumer groups on the built-in endpoint of the IoT hub.')
   iotHubConsumerGroups: string[]
   cosmosContainers: CosmosContainer[]

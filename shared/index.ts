@@ -35,6 +35,7 @@ export { timestamp, type TimestampOptions } from './formats/timestamp.js';
 // Sinks
 export { cosmos, type CosmosOptions } from './sinks/cosmos/cosmos.js';
 export { blob, type BlobOptions } from './sinks/blob.js';
+export { eventHubSink, type EventHubSinkOptions } from './sinks/event-hub.js';
 export { foreachBatch, type BatchContext, type ForeachBatchOptions } from './sinks/foreach-batch.js';
 export { consoleSink } from './sinks/console.js';
 export { memorySink, type MemorySink } from './sinks/memory.js';

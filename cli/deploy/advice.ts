@@ -1,3 +1,5 @@
+import { existsSync, readFileSync } from 'node:fs';
+import { join } from 'node:path';
 import type { Resource } from '../../shared/ports/environment.js';
 import { isMade, type Needs, type Queries, settingOf } from './needs.js';
 import type { Parameters } from './parameter-file.js';
@@ -29,8 +31,24 @@ export function adviceOn(queries: Queries, needs: Needs, parameters: Parameters)
   return [...new Set(advice)];
 }
 
+/** A project has its own copy of the template, which an upgrade of the package leaves as it was. */
+export function adviceOnTemplate(directory: string, needs: Needs): string[] {
+  const types = join(directory, 'infra/types.bicep');
+  if (!needs.outputHubs || !existsSync(types) || readFileSync(types, 'utf8').includes('outputHubs')) return [];
+  return [
+    'The template in infra/ is older than eventHubSink(), and will refuse these parameters. Copy the .bicep files ' +
+      'from node_modules/tidemark/infra over it, and keep your main.parameters.json.',
+  ];
+}
+
 function describeForeign(resource: Resource): string[] {
   if (resource.kind === 'setting') return [];
+  if (resource.kind === 'outputHub') {
+    return [
+      `The template does not make the hub "${resource.name}", which is behind the connection ${resource.connection}. ` +
+        'Make it yourself, and give the app the role Azure Event Hubs Data Sender on it.',
+    ];
+  }
   const groups =
     'consumerGroups' in resource ? ` with the consumer groups ${resource.consumerGroups.join(' and ')}` : '';
   return [
@@ -39,11 +57,12 @@ function describeForeign(resource: Resource): string[] {
   ];
 }
 
-function exceededLimits({ hubs }: Needs): string[] {
+function exceededLimits({ hubs, outputHubs = [] }: Needs): string[] {
   const remedy = 'Use a Premium namespace through the parameter "existingNamespaceId".';
   const crowded = hubs
     .filter((hub) => hub.consumerGroups.length > MAX_CONSUMER_GROUPS)
     .map((hub) => `The hub "${hub.name}" needs more than the ${MAX_CONSUMER_GROUPS} consumer groups it can have.`);
-  const tooMany = hubs.length > MAX_HUBS ? [`The queries read more than the ${MAX_HUBS} hubs of a namespace.`] : [];
+  const names = new Set([...hubs.map((hub) => hub.name), ...outputHubs]);
+  const tooMany = names.size > MAX_HUBS ? [`The queries use more than the ${MAX_HUBS} hubs of a namespace.`] : [];
   return [...crowded, ...tooMany].map((problem) => `${problem} ${remedy}`);
 }

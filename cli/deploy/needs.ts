@@ -16,6 +16,8 @@ export interface Needs {
   readonly version: 1;
   readonly queries: readonly string[];
   readonly hubs: readonly { readonly name: string; readonly consumerGroups: readonly string[] }[];
+  /** Absent when there are none, so that earlier parameter files and copies of the template stay valid. */
+  readonly outputHubs?: readonly string[];
   readonly iotHubConsumerGroups: readonly string[];
   readonly cosmosContainers: readonly CosmosContainer[];
   readonly blobContainers: readonly string[];
@@ -35,6 +37,7 @@ type Service = Exclude<Resource, { kind: 'setting' }>;
 /** The connection that the template makes for each kind of resource. */
 const CONNECTIONS: Readonly<Record<Service['kind'], string>> = {
   eventHub: EVENT_HUB_CONNECTION,
+  outputHub: EVENT_HUB_CONNECTION,
   iotHub: IOT_HUB_CONNECTION,
   cosmosContainer: COSMOS_CONNECTION,
   blobContainer: STORAGE_CONNECTION,
@@ -49,6 +52,7 @@ export function needsOf(queries: Queries): Needs {
     resources.filter((resource): resource is Service & { kind: Kind } => resource.kind === kind && isMade(resource));
   const groupsOf = (hubs: readonly { consumerGroups: readonly string[] }[]): string[] =>
     distinct(hubs.flatMap((hub) => hub.consumerGroups));
+  const outputHubs = distinct(ofKind('outputHub').map((hub) => hub.name.toLowerCase()));
 
   return {
     version: 1,
@@ -57,6 +61,7 @@ export function needsOf(queries: Queries): Needs {
       name: uses[0].name.toLowerCase(),
       consumerGroups: groupsOf(uses),
     })),
+    ...(outputHubs.length > 0 && { outputHubs }),
     iotHubConsumerGroups: groupsOf(ofKind('iotHub')),
     cosmosContainers: gather(ofKind('cosmosContainer'), ({ database, name }) => `${database}/${name}`).map(mergeUses),
     blobContainers: distinct(ofKind('blobContainer').map((container) => container.name)),

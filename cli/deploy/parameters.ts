@@ -1,5 +1,5 @@
 import { inspectApp } from '../app/inspect.js';
-import { adviceOn } from './advice.js';
+import { adviceOn, adviceOnTemplate } from './advice.js';
 import { needsOf } from './needs.js';
 import { checkNeeds, deployedSettings, PARAMETER_FILE, readParameters, writeNeeds } from './parameter-file.js';
 
@@ -9,5 +9,6 @@ export async function updateParameters(directory: string, { check }: { readonly 
   if (check) checkNeeds(directory, needs);
   const changed = writeNeeds(directory, needs);
   console.log(`${PARAMETER_FILE} ${changed ? 'now holds' : 'already holds'} the needs of ${needs.queries.join(', ')}.`);
-  for (const advice of adviceOn(queries, needs, readParameters(directory))) console.warn(`note: ${advice}`);
+  const notes = [...adviceOn(queries, needs, readParameters(directory)), ...adviceOnTemplate(directory, needs)];
+  for (const note of notes) console.warn(`note: ${note}`);
 }

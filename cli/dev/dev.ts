@@ -75,7 +75,9 @@ async function runServices({ directory, options, stack, given, stopped, defer }:
     console.log(`Created the hub "${name}".`);
     return stack.hubs.create(name, { partitions: options.partitions });
   };
-  for (const resource of resources) if ('consumerGroups' in resource) stack.hubs.get(resource.name);
+  for (const resource of resources) {
+    if ('consumerGroups' in resource || resource.kind === 'outputHub') stack.hubs.get(resource.name);
+  }
   await provision(stack, resources);
 
   const connections = localConnections(stack, resources);

@@ -8,6 +8,7 @@ import type { Stack } from '../stack/stack.js';
 const LOCAL_SETTING = {
   eventHub: 'EventHubConnection',
   iotHub: 'EventHubConnection',
+  outputHub: 'EventHubConnection',
   cosmosContainer: 'CosmosConnection',
   blobContainer: 'AzureWebJobsStorage',
   table: 'AzureWebJobsStorage',

@@ -10,6 +10,7 @@ export async function provision(stack: Stack, resources: readonly Resource[], pa
   for (const resource of resources) {
     switch (resource.kind) {
       case 'eventHub':
+      case 'outputHub':
       case 'iotHub': {
         const consumerGroups = resources.flatMap((other) =>
           'consumerGroups' in other && other.name.toLowerCase() === resource.name.toLowerCase()

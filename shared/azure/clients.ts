@@ -1,7 +1,7 @@
 // Each SDK takes a few hundred milliseconds to load, so it is imported when a client is first needed.
 import type { CosmosClient, CosmosClientOptions } from '@azure/cosmos';
 import type { TableClient } from '@azure/data-tables';
-import type { EventHubConsumerClient, EventHubProducerClient } from '@azure/event-hubs';
+import type { EventHubClientOptions, EventHubConsumerClient, EventHubProducerClient } from '@azure/event-hubs';
 import type { ContainerClient } from '@azure/storage-blob';
 import type { Environment } from '../ports/environment.js';
 import { connectionPart, openCredential, resolveConnection } from './connection.js';
@@ -85,12 +85,16 @@ export async function openHubConsumer(
   );
 }
 
-export async function openHubProducer(environment: Environment, hub: HubAddress): Promise<EventHubProducerClient> {
+export async function openHubProducer(
+  environment: Environment,
+  hub: HubAddress,
+  options?: EventHubClientOptions,
+): Promise<EventHubProducerClient> {
   const found = resolveConnection(environment, hub.connection, hub.kind);
   const { EventHubProducerClient } = await import('@azure/event-hubs');
   return found.kind === 'identity'
-    ? new EventHubProducerClient(found.endpoint, hub.name, await openCredential(environment, hub.connection))
-    : new EventHubProducerClient(found.connectionString, hubName(found.connectionString, hub));
+    ? new EventHubProducerClient(found.endpoint, hub.name, await openCredential(environment, hub.connection), options)
+    : new EventHubProducerClient(found.connectionString, hubName(found.connectionString, hub), options);
 }
 
 /** As in the host, a hub named in the connection string wins. */

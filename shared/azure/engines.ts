@@ -4,7 +4,7 @@ import type { Clock } from '../ports/clock.js';
 import type { Environment, Resource } from '../ports/environment.js';
 import type { Plan, Query } from '../query/plan.js';
 import { stripSecrets } from './secrets.js';
-import { checkSettings } from './settings.js';
+import { checkNoLoop, checkSettings } from './settings.js';
 import { STATE_TABLE, TableStore } from './table-store.js';
 
 const SYSTEM_CLOCK: Clock = { now: () => Date.now(), sleep: (ms) => sleep(ms) };
@@ -42,6 +42,7 @@ export class Engines {
     const { environment, store } = this;
     const { plan } = query;
     checkSettings(resourcesOf([query]), environment);
+    checkNoLoop(plan.name, plan.resources, environment);
     const context = { environment, store, clock: SYSTEM_CLOCK, random: Math.random };
     return new Engine(plan, {
       ...context,

@@ -1,10 +1,12 @@
 import type { Environment, Resource } from '../ports/environment.js';
 import { messageOf, QueryError } from '../ports/errors.js';
+import { loopFault } from '../query/loop.js';
 import { connectionPart, readSetting, resolveConnection, type Service } from './connection.js';
 
 const SERVICES: Record<Exclude<Resource['kind'], 'setting'>, Service> = {
   eventHub: 'eventHub',
   iotHub: 'iotHub',
+  outputHub: 'eventHub',
   cosmosContainer: 'cosmos',
   blobContainer: 'blob',
   table: 'table',
@@ -52,19 +54,30 @@ export function checkSettings(resources: readonly Resource[], environment: Envir
   );
 }
 
+/** Only the settings show that two connections lead to one namespace. Call it once they have been checked. */
+export function checkNoLoop(query: string, resources: readonly Resource[], environment: Environment): void {
+  const fault = loopFault(resources, (name) => {
+    const found = resolveConnection(environment, name, 'eventHub');
+    const address = found.kind === 'identity' ? found.endpoint : connectionPart(found.connectionString, 'Endpoint')!;
+    return address.toLowerCase().replace(/^\w+:\/\/|\/$/g, '');
+  });
+  if (fault) throw new QueryError(`Query "${query}": its connections lead to one namespace, where ${fault}`);
+}
+
 function checkResource(resource: Resource, environment: Environment): void {
   if (resource.kind === 'setting') {
     if (!readSetting(environment, resource.name)) throw new QueryError(`The setting ${resource.name} is missing.`);
     return;
   }
   const connection = resolveConnection(environment, resource.connection, SERVICES[resource.kind]);
-  if (resource.kind !== 'eventHub' || connection.kind !== 'string') return;
-  // The host would read the hub in the connection string instead, without a word.
+  if (SERVICES[resource.kind] !== 'eventHub' || connection.kind !== 'string') return;
+  // The host, and the sink, would use the hub in the connection string instead, without a word.
   const hub = connectionPart(connection.connectionString, 'EntityPath');
   if (hub && hub.toLowerCase() !== resource.name.toLowerCase()) {
+    const [uses, end] = resource.kind === 'outputHub' ? ['writes to', 'sink'] : ['reads', 'source'];
     throw new QueryError(
-      `The setting ${resource.connection} is for the hub "${hub}", but a query reads "${resource.name}". Use the ` +
-        "namespace's connection string, or give that source a connection of its own.",
+      `The setting ${resource.connection} is for the hub "${hub}", but a query ${uses} "${resource.name}". Use the ` +
+        `namespace's connection string, or give that ${end} a connection of its own.`,
     );
   }
 }

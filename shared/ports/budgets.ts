@@ -64,4 +64,9 @@ export const BUDGETS = {
 
   /** The rows that the SQL sink searches for misfits, and then commits, at a time. */
   sqlSearchRows: 200,
+  /** The most events in one request to a hub, and the first wait when the hub is busy. */
+  hubRequestEvents: 1000,
+  hubWaitMs: 250,
+  /** A request that the hub has not answered by then is sent again on a new connection. */
+  hubFirstTryMs: 15_000,
 };

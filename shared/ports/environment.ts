@@ -22,6 +22,8 @@ export type Resource =
       readonly name: string;
       readonly consumerGroups: readonly string[];
     }
+  /** An event hub that a query writes. */
+  | { readonly kind: 'outputHub'; readonly connection: string; readonly name: string }
   | {
       readonly kind: 'cosmosContainer';
       readonly connection: string;

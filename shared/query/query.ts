@@ -3,6 +3,7 @@ import type { Progress } from '../ports/progress.js';
 import type { OutputMode, Sink } from '../ports/sink.js';
 import { checkCount, checkOptions } from './checks.js';
 import { type Duration, parseDuration } from './duration.js';
+import { loopFault } from './loop.js';
 import { joinsOf, type Pipeline, type Plan, type Query } from './plan.js';
 
 export interface WriteOptions {
@@ -77,7 +78,7 @@ export function createQuery<Output>(
     onProgress: options.onProgress,
     resources: [...pipeline.source.resources(name), ...references, ...sink.resources],
   };
-  const fault = modeFault(plan) ?? shardFault(plan);
+  const fault = modeFault(plan) ?? shardFault(plan) ?? loopFault(plan.resources);
   if (fault) throw new QueryError(`Query "${name}": ${fault}`);
   return Object.freeze({ name, plan: Object.freeze(plan) });
 }

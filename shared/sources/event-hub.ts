@@ -2,13 +2,12 @@ import type { StandardSchemaV1 } from '@standard-schema/spec';
 import type { HubAddress } from '../azure/clients.js';
 import { connectionName, EVENT_HUB_CONNECTION, IOT_HUB_CONNECTION } from '../azure/connection.js';
 import { HubLog } from '../azure/hub-log.js';
+import { checkHubName } from '../azure/names.js';
 import { READER_OPTIONS } from '../formats/options.js';
 import { createReader, type ReaderOptions } from '../formats/reader.js';
 import { QueryError } from '../ports/errors.js';
 import type { Source } from '../ports/source.js';
 import { checkOptions } from '../query/checks.js';
-
-const HUB_NAME = /^[a-z0-9](?:[\w.-]{0,254}[a-z0-9])?$/i;
 
 export type EventHubOptions<Schema extends StandardSchemaV1 = StandardSchemaV1> = ReaderOptions<Schema> & {
   /** The name of the setting that holds the connection string, or the prefix of an identity's settings. */
@@ -40,11 +39,7 @@ function hubSource<Schema extends StandardSchemaV1>(
   defaultConnection: string,
   options: EventHubOptions<Schema>,
 ): Source<StandardSchemaV1.InferOutput<Schema>> {
-  if (typeof name !== 'string' || !HUB_NAME.test(name)) {
-    throw new QueryError(
-      `The first argument of ${kind}() is the hub's name: letters and digits, with ".", "-" or "_" between them.`,
-    );
-  }
+  checkHubName(name, `${kind}()`);
   if (!options?.schema) throw new QueryError(`${kind}('${name}') needs a schema: ${kind}('${name}', { schema }).`);
   const { connection: given, ...readerOptions } = checkOptions(`${kind}()`, options, [...READER_OPTIONS, 'connection']);
   const hub = { kind, name, connection: connectionName(given, defaultConnection, `${kind}('${name}')`) };

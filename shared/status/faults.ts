@@ -55,7 +55,7 @@ function failure({ kind, code, message, sinceMs, partition }: Problem, { plan, n
   const lasted = roughly((nowMs - sinceMs) / 1000);
   if (kind === 'StateWipedError') return finding('error', 'state-wiped', message);
   if (kind === 'StoredDataError') return finding('error', 'state-damaged', message);
-  if (kind === 'SinkError' && (code === '429' || /\bstatus 429\b/.test(message))) {
+  if (kind === 'SinkError' && (code === '429' || /\b(?:status 429|ServerBusy)\b/.test(message))) {
     const text = `${plan.sink.label} has been throttling for ${lasted}.`;
     return finding('error', 'sink-throttled', text, THROTTLED_REMEDY);
   }

@@ -2,7 +2,7 @@ import { existsSync, readFileSync } from 'node:fs';
 import { createServer } from 'node:net';
 import { delimiter, join } from 'node:path';
 import { fileURLToPath } from 'node:url';
-import { EventHubProducerClient } from '@azure/event-hubs';
+import { earliestEventPosition, EventHubConsumerClient, EventHubProducerClient } from '@azure/event-hubs';
 import { expect, onTestFinished, test } from 'vitest';
 import { isListening, listen } from '../../cli/stack/loopback.js';
 import { folderWith, startCommand } from '../support/command.js';
@@ -41,6 +41,29 @@ test('the app runs on the local services whatever its settings say, send finds i
   expect(output).toContain('lead off this machine: SQL');
   expect(output).not.toContain('hidden');
   expect(existsSync(join(cwd, '.tidemark/dev.json'))).toBe(false);
+});
+
+test('the hubs that queries write are made, whether or not the app reads them', async () => {
+  const app = `
+    import { z } from '${new URL('../../node_modules/zod/index.js', import.meta.url)}';
+    import * as t from '${new URL('../../dist/shared/index.js', import.meta.url)}';
+    const from = (hub) => t.stream(t.eventHub(hub, { schema: z.object({ word: z.string() }) }));
+    t.register(
+      from('inbox').writeTo(t.eventHubSink('between'), { name: 'first' }),
+      from('between').writeTo(t.eventHubSink('out', { connection: 'Partner' }), { name: 'second' }),
+    );`;
+  const files = { 'package.json': '{ "main": "app.mjs" }', 'app.mjs': app, 'hello.txt': '{ "word": "hello" }' };
+  const cwd = folderWith(files);
+  await startDev(cwd, ['--no-func']);
+  expect((await sendHello(cwd, 'inbox')).code).toBe(0);
+
+  const { connections } = JSON.parse(readFileSync(join(cwd, '.tidemark/dev.json'), 'utf8'));
+  const consumer = new EventHubConsumerClient('$Default', connections.Partner, 'out');
+  onTestFinished(() => consumer.close());
+  const bodies = [];
+  const processEvents = async (events) => void bodies.push(...events.map(({ body }) => body));
+  consumer.subscribe({ processEvents, processError: async () => {} }, { startPosition: earliestEventPosition });
+  await until(() => expect(bodies[0]).toMatchObject({ word: 'hello', _rowId: expect.stringMatching(/^second-/) }));
 });
 
 // It leaves the listening to a stubborn child of its own.

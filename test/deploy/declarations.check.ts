@@ -24,6 +24,7 @@ export const aggregates = {
   total: total('temp'),
 };
 export const container = tidemark.cosmos('results');
+export const outputHub = tidemark.eventHubSink('results');
 export const memory = tidemark.memorySink();
 export const table = (connect: () => Kysely<unknown>) => sqlTable('results', { connect, columns: {} });
 

@@ -1,10 +1,10 @@
 import { readFileSync } from 'node:fs';
 import { join } from 'node:path';
 import { expect, test } from 'vitest';
-import { adviceOn } from '../../cli/deploy/advice.js';
+import { adviceOn, adviceOnTemplate } from '../../cli/deploy/advice.js';
 import { needsOf } from '../../cli/deploy/needs.js';
 import { checkNeeds, PARAMETER_FILE, readParameters, writeNeeds } from '../../cli/deploy/parameter-file.js';
-import { folderWith } from './project.js';
+import { folderWith, ROOT } from './project.js';
 
 const hub = (query, rest) => ({
   kind: 'eventHub',
@@ -59,6 +59,38 @@ test('a hub behind another connection is left to the user, who is told what to m
   ]);
   const given = { settings: { value: { Partner__fullyQualifiedNamespace: 'x' } }, secretNames: { value: ['SQL_URL'] } };
   expect(advice(queries, given)).toEqual([make]);
+});
+
+const output = (name, connection = 'EventHubConnection') => ({ kind: 'outputHub', connection, name });
+
+test('written hubs are listed apart, and an app with none has the needs that it always had', () => {
+  const needs = needsOf([query('a', hub('a'), output('Results')), query('b', output('results'))]);
+  expect(needs).toMatchObject({ hubs: [{ name: 'telemetry' }], outputHubs: ['results'] });
+  expect(needsOf([query('a', hub('a'))])).not.toHaveProperty('outputHubs');
+});
+
+test('a written hub behind another connection is left to the user, with the role that it needs', () => {
+  const queries = [query('a', output('results', 'Partner'))];
+  expect(needsOf(queries)).not.toHaveProperty('outputHubs');
+  expect(advice(queries)).toEqual([
+    expect.stringMatching(/"results".*Partner.*Data Sender/),
+    expect.stringContaining('setting Partner'),
+  ]);
+});
+
+test("written hubs count towards a namespace's ten, and one that is also read counts once", () => {
+  const nine = Array.from({ length: 9 }, (_, index) => output(`h${index}`));
+  const queries = [query('a', hub('a'), ...nine), query('b', output('telemetry'))];
+  expect(advice(queries)).toEqual([]);
+  expect(advice([...queries, query('c', output('more'))])).toEqual([expect.stringContaining('10 hubs')]);
+});
+
+test('a copy of the template that knows no written hubs is pointed out once they are needed', () => {
+  const old = folderWith({ 'infra/types.bicep': 'type Needs = { hubs: Hub[] }' });
+  const needs = needsOf([query('a', output('results'))]);
+  expect(adviceOnTemplate(old, needs)).toEqual([expect.stringContaining('node_modules/tidemark/infra')]);
+  expect(adviceOnTemplate(ROOT, needs)).toEqual([]);
+  expect(adviceOnTemplate(old, needsOf([query('a', hub('a'))]))).toEqual([]);
 });
 
 test('a tenth query on one hub is too many for the Standard tier', () => {

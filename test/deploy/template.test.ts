@@ -18,6 +18,7 @@ const container = {
   partitionKeyPath: '/device',
   expires: false,
 };
+const output = { kind: 'outputHub', connection: 'EventHubConnection', name: 'results' };
 const everyKind = [
   hub,
   container,
@@ -192,6 +193,46 @@ describe.skipIf(!hasBicep)('the Bicep template', () => {
     expect(['namespaces', 'eventhubs', 'databaseAccounts'].flatMap(deployment.names)).toEqual([]);
     expect(deployment.all('consumergroups')[0].id).toBe(`${NAMESPACE}/eventhubs/telemetry/consumergroups/a`);
     expect(deployment.settings.EventHubConnection__fullyQualifiedNamespace).toBe('theirs.servicebus.windows.net');
+  });
+
+  const hubGrants = ({ grants }) =>
+    grants
+      .filter(({ role }) => role.startsWith('Event Hubs'))
+      .map(({ principal, role, scope }) => `${principal}: ${role.split(' ').at(-1)} on ${scope.split('/').at(-1)}`)
+      .sort();
+
+  test('makes the hubs that queries write, and lets the app send to those alone', async () => {
+    const deployment = await deploy(template, {
+      needs: needing([hub, output, { ...output, name: 'Between' }, { ...hub, name: 'between' }]),
+      producerPrincipalIds: ['producer'],
+      readerPrincipalIds: ['fabric'],
+    });
+    expect(deployment.names('eventhubs').sort()).toEqual(['app/between', 'app/results', 'app/telemetry']);
+    expect(deployment.names('consumergroups').join()).not.toContain('results');
+    expect(hubGrants(deployment)).toEqual([
+      'app: Receiver on between',
+      'app: Receiver on telemetry',
+      'app: Sender on between',
+      'app: Sender on results',
+      'fabric: Receiver on between',
+      'fabric: Receiver on results',
+      'producer: Sender on between',
+      'producer: Sender on telemetry',
+    ]);
+  });
+
+  test('makes a namespace, its setting and its private endpoint for a hub that is only written', async () => {
+    const deployment = await deploy(template, { needs: needing([output]), privateNetworking: true });
+    expect(deployment.names('eventhubs')).toEqual(['app/results']);
+    expect(deployment.names('privateEndpoints')).toContain('app-namespace');
+    expect(settingProblems([output], deployment)).toEqual([]);
+  });
+
+  test('only grants the role on a written hub of an existing namespace', async () => {
+    const deployment = await deploy(template, { needs: needing([output]), existingNamespaceId: NAMESPACE });
+    expect(['namespaces', 'eventhubs'].flatMap(deployment.names)).toEqual([]);
+    expect(hubGrants(deployment)).toEqual(['app: Sender on results']);
+    expect(JSON.stringify(deployment.all('roleAssignments'))).toContain(`${NAMESPACE}/eventhubs/results`);
   });
 
   test('makes no namespace for queries that read files', async () => {

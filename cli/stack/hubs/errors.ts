@@ -3,6 +3,7 @@ const CONDITIONS = {
   stolen: 'amqp:link:stolen',
   tooManyReaders: 'amqp:resource-limit-exceeded',
   tooLarge: 'amqp:link:message-size-exceeded',
+  busy: 'com.microsoft:server-busy',
   badArgument: 'com.microsoft:argument-error',
   detached: 'amqp:link:detach-forced',
 } as const;
