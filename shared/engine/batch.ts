@@ -3,10 +3,11 @@ import type { Turn } from '../operators/operator.js';
 import { Output } from '../operators/output.js';
 import type { JoinTables } from '../operators/steps.js';
 import { BUDGETS } from '../ports/budgets.js';
-import { MAX_TIME, MIN_TIME } from '../query/time.js';
+import { MAX_TIME } from '../query/time.js';
 import { StateLimitError } from './errors.js';
 import type { NewRecord } from './journal.js';
 import {
+  arrivedMs,
   type ControlHead,
   type Cursor,
   cursorsWith,
@@ -21,6 +22,7 @@ import { letterRecords } from './letters.js';
 import { outboxRecord, type Parcel } from './outbox.js';
 import type { Segment } from './partition-log.js';
 import { ledgerRecords } from './replay/ledger.js';
+import { emitsFromMs, settledBy } from './replay/reach.js';
 import type { Loaded } from './replica.js';
 import type { Runtime } from './runtime.js';
 import type { DeltaMeta } from './shard-journal.js';
@@ -56,7 +58,7 @@ export function computeBatch(runtime: Runtime, { state, applier, head }: Loaded,
 
   const output = new Output();
   const emitsChanges = plan.mode !== 'complete' || plan.sink.keyed;
-  const replay = isEndingReplay(before) ? 'ending' : before.replays && 'running';
+  const replay = isEndingReplay(before) || before.endedMs !== undefined ? 'ending' : before.replays && 'running';
   const turn: Turn = {
     previousWatermarkMs: before.watermarkMs,
     watermarkMs: promiseMs,
@@ -65,6 +67,9 @@ export function computeBatch(runtime: Runtime, { state, applier, head }: Loaded,
     emitsFromMs: emitsFromMs(runtime, control, Object.values(cursors)),
     closedMs: control.replay?.closedMs ?? MAX_TIME,
     replay,
+    arrivedMs: Math.min(...Object.values(cursors).map(arrivedMs)),
+    endedMs: before.endedMs,
+    isSettled: settledBy(control),
     order: orderOf([...Object.values(before.cursors), ...merged.map(({ cursor }) => cursor)], Object.values(cursors)),
     tables,
     output,
@@ -73,17 +78,20 @@ export function computeBatch(runtime: Runtime, { state, applier, head }: Loaded,
   const entriesBefore = state.entries;
   const watermarkMs = applier.apply(merged.flatMap(takeBlocks), turn);
   const changes = state.delta();
-  const emitsTable = !emitsChanges && (replay ? replay === 'ending' : changes.length > 0);
+  const emitsTable = !emitsChanges && (replay ? replay === 'ending' && !output.isUnfinished : changes.length > 0);
   if (emitsTable) applier.emitTable?.(turn);
 
-  // A limit gives way for a turn that is on its way to freeing state: by closing, or by reading what is behind.
+  // A limit gives way for a turn that is on its way to freeing state: by closing, by reading what is behind,
+  // or by ending a replay, which keeps rows back.
   const highestMs = Math.max(...Object.values(cursors).map((cursor) => cursor.promiseMs));
   const isBehind =
     geometry.closes &&
     promiseMs + geometry.leadMs < highestMs &&
     [...segments.keys()].every((each) => cursors[each].promiseMs < highestMs);
   const checkLimit = (limit: 'maxStateEntries' | 'maxStateBytes', was: number, size: number): void => {
-    const mayPass = (watermarkMs < promiseMs && was <= plan[limit]) || (isBehind && size <= 2 * plan[limit]);
+    const mayPass =
+      (watermarkMs < promiseMs && was <= plan[limit]) ||
+      ((isBehind || replay !== undefined) && size <= 2 * plan[limit]);
     if (size > plan[limit] && size > was && !mayPass) throw new StateLimitError(plan, limit, size);
   };
   const { entries } = state;
@@ -112,6 +120,7 @@ export function computeBatch(runtime: Runtime, { state, applier, head }: Loaded,
     [snapshot, deltaBytes] = [{ number: head.number + 1, bytes }, 0];
   }
 
+  const replays = replay === 'running' || output.isUnfinished || undefined;
   const stillWaits = watermarkMs === before.watermarkMs && before.dueMs < MAX_TIME;
   const value: ShardHead = {
     ...before,
@@ -119,7 +128,8 @@ export function computeBatch(runtime: Runtime, { state, applier, head }: Loaded,
     watermarkMs,
     waitingSinceMs: stillWaits ? before.waitingSinceMs : nowMs,
     dueMs: applier.dueMs(watermarkMs),
-    timerDueMs: state.timerDueMs,
+    // A replay keeps a clock of its own.
+    timerDueMs: replays ? MAX_TIME : state.timerDueMs,
     appliedMs: nowMs,
     snapshot,
     deltaBytes,
@@ -128,19 +138,11 @@ export function computeBatch(runtime: Runtime, { state, applier, head }: Loaded,
     emitted: before.emitted + rows,
     duplicates: before.duplicates + output.duplicates,
     setAside: before.setAside + output.letters.length,
-    replays: replay === 'running' || undefined,
+    replays,
+    isUnfinished: output.isUnfinished || undefined,
+    endedMs: output.endedMs,
   };
   return { value, records, parcel };
-}
-
-/** Windows that start before this are not whole, by what the reset found or what a log has missed since. */
-export function emitsFromMs(
-  { geometry }: Runtime,
-  control: ControlHead,
-  logs: readonly Pick<Cursor, 'goneMs'>[],
-): number {
-  const goneMs = Math.max(MIN_TIME, ...logs.map((log) => log.goneMs ?? MIN_TIME));
-  return Math.max(control.emitsFromMs, geometry.windows?.startAfter(goneMs) ?? MIN_TIME);
 }
 
 function orderOf(passed: readonly Cursor[], reached: readonly Cursor[]): Turn['order'] {

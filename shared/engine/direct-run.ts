@@ -116,6 +116,7 @@ export class DirectRun {
         emitsChanges: !this.waitsForEnd,
         emitsFromMs: MIN_TIME,
         closedMs: MAX_TIME,
+        arrivedMs: MAX_TIME,
         tables,
         output: new Output(),
       };

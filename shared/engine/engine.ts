@@ -15,8 +15,9 @@ import { Generation } from './generation.js';
 import { inspect, type Inspection } from './inspect.js';
 import type { ControlHead } from './layout.js';
 import { type Problem, Problems } from './problems.js';
-import { planReplay, type ResetRequest } from './replay/plan.js';
+import { planReplay } from './replay/plan.js';
 import { previewOf, type ResetPreview } from './replay/preview.js';
+import type { ResetRequest } from './replay/scope.js';
 import { retryDeadLetters, type RetryResult } from './retry.js';
 import { createRuntime, type Ports, type Runtime, VIEW_MAX_AGE_MS } from './runtime.js';
 import { advance } from './timer.js';
@@ -97,6 +98,8 @@ export class Engine {
   async reset(from: 'earliest' | Date, { force = false } = {}): Promise<ControlHead> {
     const problems = await this.problems.list();
     const current = await this.control.reopen();
+    // What is logged may be gone from the source. A state that cannot take it is no reason not to reset.
+    await this.withFeed((feed) => feed.applyLogged()).catch(() => undefined);
     const { beginning, past, harm } = await planReplay(this.runtime, current, problems, requestOf(from, force));
     if (harm === 'state' && past?.isUsable && !force) return current;
 

@@ -41,6 +41,13 @@ export function sourceRecreated(query: string, source: string): QueryError {
   );
 }
 
+export function replayOvertaken(query: string, source: string): QueryError {
+  return new QueryError(
+    `The replay of query "${query}" has stopped, and the sink keeps its rows: ${source} dropped events before the replay ` +
+      `had read them, so its results would come out short. Run \`tidemark reset ${query} --force\` to start them from what is left.`,
+  );
+}
+
 /** The sink failed. The rows stay in the outbox. */
 export class SinkError extends Error {
   override readonly name = 'SinkError';

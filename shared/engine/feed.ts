@@ -97,6 +97,15 @@ export class Feed {
     });
   }
 
+  /** Applies all that any instance has logged, whatever the trigger interval. */
+  async applyLogged(): Promise<void> {
+    const { generation } = this;
+    await inParallel(generation.shards, ({ journal }) => journal.refresh());
+    if (generation.shards.some(({ head }) => head.replays)) return;
+    await inParallel(await generation.partitions(), (partition) => generation.log(partition).refresh());
+    await this.applyAll(0);
+  }
+
   /** Makes one commit of a log, and applies and delivers what is due. */
   take(log: PartitionLog, observer: Observer, commit: () => Promise<Counts>): Promise<void> {
     return this.guard(async () => {

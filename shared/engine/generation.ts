@@ -1,8 +1,9 @@
 import type { Item } from '../operators/item.js';
+import { noCounts } from '../ports/progress.js';
 import type { Topology } from '../ports/source.js';
 import { MIN_TIME } from '../query/time.js';
 import { all, hasElapsed } from './concurrency.js';
-import { sourceRecreated } from './errors.js';
+import { replayOvertaken, sourceRecreated } from './errors.js';
 import { Journal } from './journal.js';
 import {
   type ControlHead,
@@ -14,6 +15,7 @@ import {
   type InheritedHead,
   inheritedSpace,
   type LogHead,
+  type Span,
 } from './layout.js';
 import { Timeline } from './log/timeline.js';
 import { PartitionLog } from './partition-log.js';
@@ -63,6 +65,7 @@ export class Generation {
       saveMarks: (marks) => this.timeline.write(partition, this.id.generation, marks),
       latestBelow: (position) =>
         this.timeline.latestBelow(partition, position, this.control.replay!.ranges[partition].readings),
+      checkGaps: (gaps) => this.checkGaps(partition, gaps),
       isDoubtful: (item) => this.isDoubtful(item),
       firstHead: () => this.firstHead(partition),
       applied: () => Math.max(...this.shards.map(({ head }) => cursorOf(head, partition).number)),
@@ -107,11 +110,21 @@ export class Generation {
     return this.shards.length === 1 || (entries <= maxStateEntries && bytes <= maxStateBytes);
   }
 
-  /** No earlier generation read this row, and its windows had closed. So it is in no row unless the replay writes them. */
+  /** A window can be left out, but a running total or custom state that misses events would replace a right one. */
+  private checkGaps(partition: string, gaps: readonly Span[]): void {
+    const { plan, geometry } = this.runtime;
+    const { ranges, restarts } = this.control.replay!;
+    const { origin, seen } = ranges[partition];
+    const missesCounted = gaps.some(([first, end]) => first < seen && end > origin);
+    if (plan.computation && !geometry.windows && !restarts && missesCounted)
+      throw replayOvertaken(plan.name, plan.source.label);
+  }
+
+  /** No earlier generation counted this row, and its windows had closed. So it is in no row unless the replay writes them. */
   private isDoubtful({ partition, sequenceNumber, timeMs }: Item): boolean {
     const { ranges, closedMs } = this.control.replay!;
     const { windows } = this.runtime.geometry;
-    return windows !== undefined && sequenceNumber >= ranges[partition].seen && windows.lastEnd(timeMs) <= closedMs;
+    return windows !== undefined && sequenceNumber >= ranges[partition].counted && windows.lastEnd(timeMs) <= closedMs;
   }
 
   /** A partition that was added later first pins every shard's watermark, and promises the highest of them. */
@@ -119,10 +132,15 @@ export class Generation {
     const { starts, replay } = this.control;
     const leastMs = replay?.watermarkMs ?? MIN_TIME;
     if (Object.hasOwn(starts, partition)) {
-      const { end = 0, earlierMs } = replay?.ranges[partition] ?? {};
-      const head = { ...firstLogHead(starts[partition], MIN_TIME), earlierMs, aheadMs: replay?.aheadMs };
+      const { end = 0, seen = 0, lost = 0, earlierMs } = replay?.ranges[partition] ?? {};
+      const head = {
+        ...firstLogHead(starts[partition], MIN_TIME),
+        counts: { ...noCounts(), lost },
+        earlierMs,
+        aheadMs: replay?.aheadMs,
+      };
       return starts[partition] < end
-        ? { ...head, replay: { end, promiseMs: leastMs } }
+        ? { ...head, replay: { end, seen, promiseMs: leastMs } }
         : { ...head, promiseMs: leastMs };
     }
     const heads = await all(

@@ -59,6 +59,8 @@ export interface ControlHead {
   readonly retired: readonly RetiredGeneration[];
   /** What the reset that began this generation found. */
   readonly replay?: Replay;
+  /** Every generation of this state has kept a ledger, which format version 1 did not. */
+  readonly hasLedger?: boolean;
 }
 
 export interface Replay {
@@ -73,6 +75,8 @@ export interface Replay {
   readonly aheadMs: number;
   /** Running totals or custom state began from nothing, so the rows in the sink are not computed again. */
   readonly restarts: boolean;
+  /** With a duplicate check and no computation, the rows of counted events that arrived before this are not written. */
+  readonly rowsFromMs: number;
   /** It reads every event that earlier generations read, and writes the whole result. */
   readonly isWhole: boolean;
 }
@@ -83,6 +87,10 @@ export interface ReplayRange {
   /** Earlier generations had read from `origin` up to `seen`. */
   readonly origin: number;
   readonly seen: number;
+  /** Each event below this was in a row or a letter, or passed over on purpose. */
+  readonly counted: number;
+  /** The unread events that the source had dropped. */
+  readonly lost: number;
   /** No event before the replay's start is later than this. */
   readonly earlierMs: number;
   /** The earlier generations that the timeline has marks of, newest first. */
@@ -137,6 +145,8 @@ export interface RetiredGeneration {
 /** What a generation has taken over from those before it, once its replay has ended. */
 export interface InheritedHead {
   readonly letters: number;
+  /** Those that a replay from further back would count, and their earliest time. */
+  readonly late?: { readonly count: number; readonly earliestMs: number };
   /** For each generation, journal and kind, the number of the last record that has been gone through. */
   readonly done: Readonly<Record<string, number>>;
   readonly isComplete?: true;
@@ -175,8 +185,8 @@ export interface LogHead {
   readonly busyMs: number;
   readonly hold?: Hold;
   readonly history?: History;
-  /** Until the range of a replay is with the shards: its end, and the least promise to make then. */
-  readonly replay?: { readonly end: number; readonly promiseMs: number };
+  /** Until the range of a replay is with the shards: as in `ReplayRange`, and the least promise to make then. */
+  readonly replay?: { readonly end: number; readonly seen: number; readonly promiseMs: number };
   /** Events that the source dropped while the replay was reading, and a time that none of them is later than. */
   readonly gaps?: readonly Span[];
   readonly goneMs?: number;
@@ -213,6 +223,8 @@ export interface Cursor {
   readonly goneMs?: number;
   readonly holds?: true;
   readonly replays?: true;
+  /** While it replays: when its last event arrived. */
+  readonly arrivedMs?: number;
 }
 
 export interface ShardHead {
@@ -237,6 +249,9 @@ export interface ShardHead {
   readonly setAside: number;
   /** Rows that can still change are kept from the sink, until every log is past the range of the replay. */
   readonly replays?: true;
+  /** As in `Output`. */
+  readonly isUnfinished?: true;
+  readonly endedMs?: number;
   readonly retired?: true;
 }
 
@@ -290,12 +305,17 @@ export function promisedMs({ cursors, watermarkMs }: Pick<ShardHead, 'cursors' |
 
 /** The last turn stopped short of the watermark that it could have reached. */
 export function isClosing(head: ShardHead): boolean {
-  return head.watermarkMs < promisedMs(head) || head.dueMs <= head.watermarkMs;
+  return head.watermarkMs < promisedMs(head) || head.dueMs <= head.watermarkMs || head.isUnfinished === true;
 }
 
 /** Only the turn that emits what the replay kept back is left of it. */
 export function isEndingReplay(head: ShardHead): boolean {
   return head.replays === true && !isClosing(head) && !Object.values(head.cursors).some(({ replays }) => replays);
+}
+
+/** Every event of a replay's range that arrived before this has passed the cursor. */
+export function arrivedMs(cursor: Cursor): number {
+  return cursor.replays ? (cursor.arrivedMs ?? MIN_TIME) : MAX_TIME;
 }
 
 /** A new partition's cursor starts at the watermark, and so pins it until that partition has made a promise. */

@@ -18,6 +18,7 @@ import {
   type Mark,
   RECORD_WEIGHT_BYTES,
   segmentKind,
+  type Span,
 } from './layout.js';
 import { letterRecords } from './letters.js';
 import { advance, type Horizon, keepPledge, NO_HORIZON, portionOf } from './log/advance.js';
@@ -50,6 +51,8 @@ export interface LogOwner {
   saveMarks(marks: readonly Mark[]): Promise<void>;
   /** For the range of a replay, by what earlier generations read. */
   latestBelow(position: number): Promise<number>;
+  /** Throws if the replay cannot do without these events. */
+  checkGaps(gaps: readonly Span[]): void;
   readonly isDoubtful: IntakeSetting['isDoubtful'];
   /** What the partition starts from while it has no head. */
   firstHead(): Promise<LogHead>;
@@ -233,7 +236,8 @@ export class PartitionLog {
 
   /** Marks tell better than arrivals how late the events reach that were dropped under a replay. */
   private async withGoneKnown(before: LogHead, head: LogHead): Promise<LogHead> {
-    if (head.goneMs === before.goneMs) return head;
+    if (head.gaps === before.gaps) return head;
+    this.owner.checkGaps(head.gaps!);
     const markedMs = await this.owner.latestBelow(Math.max(...head.gaps!.map(([, end]) => end)));
     return { ...head, goneMs: Math.max(before.goneMs ?? MIN_TIME, Math.min(head.goneMs!, markedMs)) };
   }
@@ -262,6 +266,7 @@ export function cursorAt(number: number, head: LogHead): Cursor {
     goneMs,
     holds: hold && true,
     replays: replay && true,
+    arrivedMs: replay && head.enqueuedMs,
   };
 }
 

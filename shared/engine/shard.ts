@@ -99,6 +99,7 @@ export class Shard {
     const { clock, random } = this.runtime;
     const beganMs = clock.now();
     let holeUnder: number | undefined;
+    let fullUnder: number | undefined;
     let most = Infinity;
     while (this.hasWork(intervalMs, polls)) {
       // Among rivals the copy is probably behind, and reading first is cheaper than losing first.
@@ -119,9 +120,10 @@ export class Shard {
       try {
         isCommitted = await this.commit(loaded, chosen);
       } catch (error) {
-        // The segment that is furthest behind may free what the others need.
-        if (!(error instanceof StateLimitError) || [...chosen.segments.values()].flat().length < 2) throw error;
-        most = 1;
+        // The segment that is furthest behind may free what the others need, or only several of them together.
+        if (!(error instanceof StateLimitError) || fullUnder === loaded.head.number) throw error;
+        fullUnder = loaded.head.number;
+        most = most === 1 ? Infinity : 1;
         continue;
       }
       if (isCommitted) {

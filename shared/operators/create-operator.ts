@@ -1,7 +1,9 @@
 import type { Plan } from '../query/plan.js';
+import { inArrivalOrder } from './arrival-order.js';
 import { copyRows } from './copy-rows.js';
 import { customState } from './custom-state.js';
 import { dropDuplicates } from './dedupe.js';
+import { geometryOf } from './geometry.js';
 import type { Operator } from './operator.js';
 import { paneAggregation } from './pane-aggregation.js';
 import { sessionAggregation } from './session-aggregation.js';
@@ -10,7 +12,9 @@ import { FixedPanes } from './windows/panes.js';
 
 export function createOperator(plan: Plan): Operator {
   const computation = createComputation(plan);
-  return plan.dedupe ? dropDuplicates(plan, plan.dedupe, computation) : computation;
+  const operator = plan.dedupe ? dropDuplicates(plan, plan.dedupe, computation) : computation;
+  if (!geometryOf(plan).goesByArrival) return operator;
+  return inArrivalOrder(operator, { keepsClock: plan.computation?.kind === 'state' });
 }
 
 function createComputation(plan: Plan): Operator {

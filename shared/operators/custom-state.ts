@@ -75,7 +75,7 @@ class StateApplier implements Applier {
   apply(segments: readonly Block[], turn: Turn): number {
     const items = itemsIn(segments);
     if (turn.replay === 'ending') this.emitter.sendAll(turn);
-    this.fireByClock(turn);
+    if (!turn.replay || (turn.replay === 'running' && !this.plan.watermark)) this.fireByClock(turn);
     if (this.plan.watermark) return this.applyInOrder(items, turn);
     for (const item of items) this.onRow(item, turn);
     return turn.watermarkMs;
@@ -106,17 +106,27 @@ class StateApplier implements Applier {
     const sizeBefore = turn.output.size;
     /** The rows of the next time, last first. */
     let ready: Item[] = [];
-    for (let firings = 0; ;) {
+    const firingsBefore = turn.output.firings;
+    for (;;) {
       if (ready.length === 0) ready = this.takeEarliest(turn.watermarkMs);
       const timer = this.keys.firstDue(ready.at(-1)?.timeMs ?? turn.watermarkMs);
       if (!timer && ready.length === 0) return turn.watermarkMs;
-      if (Math.max(firings, turn.output.size - sizeBefore) >= BUDGETS.turnRows) break;
-      if (timer) this.onTimer(timer.key, 'eventTime', turn);
-      else this.onRow(ready.pop()!, turn);
-      if (timer) firings++;
+      if (Math.max(turn.output.firings - firingsBefore, turn.output.size - sizeBefore) >= BUDGETS.turnRows) break;
+      const then =
+        turn.replay === 'running' ? this.asItWas(turn, timer ? this.keys.dueMs : ready.at(-1)!.timeMs) : turn;
+      const clock = then === turn ? undefined : this.byClock.peek();
+      if (clock && clock.dueMs <= then.nowMs)
+        this.onTimer(clock.key, 'processingTime', { ...turn, nowMs: clock.dueMs });
+      else if (timer) this.onTimer(timer.key, 'eventTime', then);
+      else this.onRow(ready.pop()!, then);
     }
     for (const item of ready) this.waiting.set(idOf(item), item);
     return Math.max(turn.previousWatermarkMs, Math.min(this.keys.dueMs, this.waiting.dueMs) - 1);
+  }
+
+  /** In a replay the clock is where live running would have had it, when the watermark passed this time. */
+  private asItWas(turn: Turn, timeMs: number): Turn {
+    return { ...turn, nowMs: Math.min(turn.nowMs, timeMs + this.plan.watermark!.delayMs) };
   }
 
   private takeEarliest(watermarkMs: number): Item[] {
@@ -151,6 +161,7 @@ class StateApplier implements Applier {
   }
 
   private onTimer(key: Key, domain: Domain, turn: Turn): void {
+    turn.output.firings++;
     const held = this.keys.get(key)!;
     const firing = firstTimer(held.timers, domain)!;
     if (firing.name === null) {

@@ -18,6 +18,8 @@ export interface Letter {
   readonly origin?: { readonly partition: string; readonly event: KeptEvent; readonly element: number | undefined };
   /** A result row, as text. */
   readonly row?: string;
+  /** For a late event that a replay can count: its event time. */
+  readonly timeMs?: number;
   /** No part of it has counted, so it can be processed again. */
   readonly canRetry: boolean;
 }

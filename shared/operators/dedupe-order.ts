@@ -1,6 +1,6 @@
 import type { RowPlace } from '../query/aggregate.js';
 import { MIN_TIME } from '../query/time.js';
-import { comparePlaces, compareSiblings, type Item, type Sibling } from './item.js';
+import { compareArrivals, comparePlaces, compareSiblings, type Item, type Sibling } from './item.js';
 import type { Key } from './key.js';
 import type { Turn } from './operator.js';
 import { ListTable } from './state/list-table.js';
@@ -73,12 +73,4 @@ export class DedupeOrder {
     for (const item of duplicates) this.unchecked.remove(key, item);
     for (const item of duplicates.sort(compareArrivals)) taken.push([item, timeMs - this.delayMs]);
   }
-}
-
-function compareArrivals(a: Item, b: Item): number {
-  return (
-    a.event.enqueuedMs - b.event.enqueuedMs ||
-    comparePlaces({ ...a, timeMs: 0 }, { ...b, timeMs: 0 }) ||
-    compareSiblings(a, b)
-  );
 }

@@ -2,6 +2,7 @@ import type { Dedupe, Plan } from '../query/plan.js';
 import { MAX_TIME } from '../query/time.js';
 import { type Letter, letterForItem } from './dead-letter.js';
 import { DedupeOrder } from './dedupe-order.js';
+import { geometryOf } from './geometry.js';
 import type { Item } from './item.js';
 import { keyReader } from './key.js';
 import { collectItems, detach, itemsIn } from './logged-items.js';
@@ -31,7 +32,7 @@ export function dropDuplicates(plan: Plan, { fields, withinWatermark, steps }: D
     collect: collectItems,
     open(state) {
       const seen = state.keyed<number>('seen', (forgetMs) => forgetMs);
-      const order = new DedupeOrder(state, delayMs, withinWatermark ? delayMs : Infinity);
+      const order = new DedupeOrder(state, delayMs, withinWatermark ? geometryOf(plan).duplicatesApartMs : Infinity);
       const applier = next.open(state);
       return {
         apply(segments, turn) {
@@ -56,12 +57,11 @@ export function dropDuplicates(plan: Plan, { fields, withinWatermark, steps }: D
               turn.output.letters.push(letterForItem(item, error));
               continue;
             }
-            for (const row of rows) collector.add(row);
+            if (!turn.isSettled?.(item)) for (const row of rows) collector.add(row);
             seen.set(item.key, withinWatermark ? item.timeMs + delayMs : MAX_TIME);
             passed.push(item);
           }
-          // Sorted rows wait for the watermark, so they come a delay later than they did live.
-          seen.takeDue(turn.watermarkMs - (turn.order === 'sorting' ? delayMs : 0));
+          seen.takeDue(turn.watermarkMs);
           const { letters } = turn.output;
           const lettersBefore = letters.length;
           const reachedMs = applier.apply(collector.segment(), turn);

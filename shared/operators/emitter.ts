@@ -1,5 +1,5 @@
 import { formerId } from '../ports/sink.js';
-import type { Aggregation, Plan, Row, RowStep } from '../query/plan.js';
+import { type Aggregation, joinsOf, type Plan, type Row, type RowStep } from '../query/plan.js';
 import { MAX_TIME, MIN_TIME } from '../query/time.js';
 import type { Folds } from './aggregates/folds.js';
 import { blame, letterForRow } from './dead-letter.js';
@@ -23,7 +23,7 @@ const PARTIAL =
   'This window began before the point that the query was reset to, so the row is short and was not written.';
 
 /** Whether counting more events can take a row out of the result, which a replay must then take out of the sink. */
-function canLoseRows({ computation, resultSteps, mode, sink }: Plan): boolean {
+export function canLoseRows({ computation, resultSteps, mode, sink }: Plan): boolean {
   if (!sink.keyed || !computation) return false;
   if (resultSteps.some(({ kind }) => kind === 'filter')) return true;
   return computation.kind === 'state' ? mode === 'append' : computation.window?.kind === 'session';
@@ -32,7 +32,7 @@ function canLoseRows({ computation, resultSteps, mode, sink }: Plan): boolean {
 /** Takes result rows through the steps after the computation, and removes those that stop passing. */
 export class Emitter {
   protected readonly steps: readonly RowStep[];
-  private readonly notesWritten: boolean;
+  protected readonly notesWritten: boolean;
   readonly filters: boolean;
   /** Whether `shown` is kept up. It is claimed either way, since an earlier version of the query may have filled it. */
   protected remembers: boolean;
@@ -99,6 +99,9 @@ export class Emitter {
 }
 
 export class GroupEmitter extends Emitter {
+  /** Reference data can change, and a replay then count a group's rows under another key. */
+  readonly notesNewGroups: boolean;
+
   constructor(
     plan: Plan,
     state: State,
@@ -106,6 +109,7 @@ export class GroupEmitter extends Emitter {
     private readonly folds: Folds,
   ) {
     super(plan, state);
+    this.notesNewGroups = plan.sink.keyed && !this.notesWritten && joinsOf(plan).length > 0;
     // After a map, a group's window and key no longer tell such a sink which row to remove.
     this.remembers ||= this.changesRowsBy('map') && !plan.sink.findsById;
   }
@@ -113,6 +117,18 @@ export class GroupEmitter extends Emitter {
   /** Call it before a turn that has rows. */
   begin(turn: Turn): void {
     if (turn.emitsChanges && !this.filters) this.noteWhetherAllAreKnown();
+  }
+
+  /** Notes groups as written when they first have a row, which is once however often they are emitted. */
+  noteGroups({ output }: Turn, window: Span | undefined, keys: readonly Key[]): void {
+    const startRow = rowStarter(window, this.aggregation.keys);
+    for (const key of keys) {
+      output.written.push([
+        groupId(window, key),
+        this.plan.sink.findsById ? '{}' : toJson(startRow(key)),
+        window?.startMs ?? MIN_TIME,
+      ]);
+    }
   }
 
   /** Passes over a window that was read only in part. */

@@ -22,6 +22,10 @@ export interface Geometry {
   readonly windows: Windows | undefined;
   /** The watermark makes rows late and frees state, so the order in which a backlog is read matters. */
   readonly closes: boolean;
+  /** Nothing closes, and yet the result depends on the order in which rows arrived. */
+  readonly goesByArrival: boolean;
+  /** How far after a row a duplicate check may drop another, unless it remembers for ever. */
+  readonly duplicatesApartMs: number;
   /** How far in event time one partition may be read ahead of another, for the state to grow by half at most. */
   readonly leadMs: number;
   /** The most windows that one row counts in. */
@@ -36,9 +40,12 @@ export function geometryOf({ computation, watermark, dedupe, mode }: Plan): Geom
   const closesWindows = window !== undefined && mode !== 'complete';
   const keepsRows = computation?.kind === 'state' || dedupe?.withinWatermark === true;
   const delayMs = watermark?.delayMs ?? 0;
+  const closes = watermark !== undefined && (closesWindows || keepsRows);
   return {
     windows: window && windowsOf(window),
-    closes: watermark !== undefined && (closesWindows || keepsRows),
+    closes,
+    goesByArrival: !closes && (dedupe !== undefined || computation?.kind === 'state'),
+    duplicatesApartMs: dedupe ? 2 * delayMs : 0,
     leadMs: Math.max(delayMs, window && !keepsRows ? lengthOf(window) : 0) / 2,
     overlap: window?.kind === 'fixed' ? Math.ceil(window.sizeMs / window.slideMs) : 1,
   };

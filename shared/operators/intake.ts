@@ -138,7 +138,8 @@ export class Intake {
     }
     if (late) {
       this.earliestLateMs = Math.min(this.earliestLateMs, late.timeMs);
-      return this.setAside('late', this.describeLate(late, collected), event, element, collected === 0);
+      this.setAside('late', this.describeLate(late, collected), event, element, collected === 0);
+      return void Object.assign(this.letters.at(-1)!, { timeMs: late.timeMs });
     }
     if (isDoubtful && items.some(isDoubtful)) {
       this.doubtful.push(this.letterFor('late', 'It came after its windows had closed.', event, element, false));

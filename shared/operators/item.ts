@@ -66,3 +66,9 @@ export type Sibling = Pick<Item, 'index' | 'earlierIndex'>;
 export function compareSiblings(a: Sibling, b: Sibling): number {
   return (a.earlierIndex ?? 0) - (b.earlierIndex ?? 0) || a.index - b.index;
 }
+
+export function compareArrivals(a: Item, b: Item): number {
+  if (a.event.enqueuedMs !== b.event.enqueuedMs) return a.event.enqueuedMs - b.event.enqueuedMs;
+  if (a.partition !== b.partition) return a.partition < b.partition ? -1 : 1;
+  return a.sequenceNumber - b.sequenceNumber || a.element - b.element || compareSiblings(a, b);
+}

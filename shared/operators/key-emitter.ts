@@ -1,5 +1,6 @@
+import { BUDGETS } from '../ports/budgets.js';
 import type { Plan, Row } from '../query/plan.js';
-import { MAX_TIME } from '../query/time.js';
+import { MAX_TIME, MIN_TIME } from '../query/time.js';
 import { Emitter } from './emitter.js';
 import { assignKey, type Key } from './key.js';
 import type { Turn } from './operator.js';
@@ -60,7 +61,10 @@ export class KeyEmitter extends Emitter {
 
   /** Call it when a replay ends. */
   sendAll(turn: Turn): void {
-    for (const [key] of [...this.unsent.entries()]) this.send(turn, key);
+    for (const [key] of this.unsent.entries()) {
+      if (turn.output.size >= BUDGETS.turnRows) return turn.output.endLater(MIN_TIME);
+      this.send(turn, key);
+    }
   }
 
   /** Call it when a key's state is gone. */

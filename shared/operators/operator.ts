@@ -61,6 +61,12 @@ export interface Turn {
   readonly closedMs: number;
   /** While a replay runs, a row that can still change is kept from the sink, which has a fuller one. Its end emits them. */
   readonly replay?: 'running' | 'ending';
+  /** In a replay, every row that arrived before this time has come. */
+  readonly arrivedMs: number;
+  /** The end of a replay has already emitted the windows that end by this time. */
+  readonly endedMs?: number;
+  /** Picks the rows that a replay reads only for a duplicate check to remember, since the sink has their result. */
+  readonly isSettled?: (item: Item) => boolean;
   /** Rows come as they arrived, or roughly by event time with more to follow or as the last. Absent for plain input. */
   readonly order?: 'arrival' | 'sorting' | 'sorted';
   readonly tables: JoinTables;

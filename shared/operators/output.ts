@@ -34,6 +34,10 @@ export class Output {
   /** For each key, the end of a session that is not emitted because its start was not read. */
   readonly withheld = new Map<Key, number>();
   duplicates = 0;
+  firings = 0;
+  /** A replay's turn met its budget, and the next must go on from there. For windows, those are the ones past `endedMs`. */
+  isUnfinished = false;
+  endedMs: number | undefined;
   /** In the sink, a row may take the place that another leaves. So removals go first, and batches go in order. */
   isOrdered = false;
   private groupRows = 0;
@@ -43,6 +47,11 @@ export class Output {
   /** Rows and letters so far. */
   get size(): number {
     return this.groupRows + this.rows.size + this.letters.length;
+  }
+
+  /** Leaves the rest of a replay's end to the next turn. */
+  endLater(endedMs: number): void {
+    [this.isUnfinished, this.endedMs] = [true, endedMs];
   }
 
   /** The columns must hold only text, finite numbers, booleans and null, and must not change afterwards. */

@@ -58,7 +58,13 @@ class PaneApplier implements Applier {
       if (earlier) earlier.absorb(groups);
       else touched.set(pane, groups);
     }
-    for (const [pane, groups] of touched) this.table.mergeIn(pane, groups);
+    for (const [pane, groups] of touched) {
+      const known = this.table.groupsOf(pane);
+      this.table.mergeIn(pane, groups);
+      if (!this.emitter.notesNewGroups) continue;
+      const added = this.table.get(pane).keys.slice(known);
+      for (const window of this.windowsOf([pane], MIN_TIME, MAX_TIME)) this.emitter.noteGroups(turn, window, added);
+    }
 
     if (!this.closing) {
       this.emitOpen(turn, MIN_TIME, touched);
@@ -112,7 +118,10 @@ class PaneApplier implements Applier {
     if (this.plan.mode === 'append' || turn.replay === 'running') return;
     const isEnding = turn.replay === 'ending';
     const starts = isEnding ? this.table.starts.values() : [...touched.keys()].sort((a, b) => a - b);
-    for (const window of this.windowsOf(starts, afterMs, MAX_TIME)) {
+    let lastMs = Math.max(afterMs, turn.endedMs ?? MIN_TIME);
+    for (const window of this.windowsOf(starts, lastMs, MAX_TIME)) {
+      if (isEnding && turn.output.size >= BUDGETS.turnRows) return turn.output.endLater(lastMs);
+      lastMs = window?.endMs ?? MAX_TIME;
       const groups = (): Groups => (isEnding ? this.whole(window) : this.changed(window, touched));
       if (!window || window.startMs >= turn.emitsFromMs) {
         if (turn.emitsChanges) this.emitter.emitGroups(turn, window, groups());

@@ -56,14 +56,22 @@ function deadLetters({ plan }: Facts, { logs }: Inspection, { deadLetters: { unr
   return [finding('warning', 'rejecting-all', message, remedy)];
 }
 
-function lateEvents({ plan, nowMs }: Facts, { logs }: Inspection, { counts, deadLetters }: Figures): Finding[] {
-  if (counts.late === 0 || deadLetters.unresolved === 0) return [];
-  const late = logs.flatMap(({ head }) => (head?.counts.late ? [head.late] : []));
-  const kept = late.filter((each) => !each || nowMs - each.atMs < plan.keepDeadLettersMs);
-  if (kept.length === 0) return [];
+function lateEvents(
+  { plan, nowMs }: Facts,
+  { logs, inherited, control }: Inspection,
+  { deadLetters }: Figures,
+): Finding[] {
+  const isKept = (atMs: number): boolean => nowMs - atMs < plan.keepDeadLettersMs;
   // Format 1 did not note how early a late event was.
-  const earliestMs = Math.min(...kept.map((each) => each?.earliestMs ?? MIN_TIME));
-  const message = `${counted(counts.late, 'event')} came after the watermark had passed, which no retry can mend.`;
+  const late = logs.flatMap(({ head }) => {
+    const { earliestMs = MIN_TIME, atMs = nowMs } = head?.late ?? {};
+    return head?.counts.late && isKept(atMs) ? [{ count: head.counts.late, earliestMs }] : [];
+  });
+  if (inherited?.late && isKept(control.beganMs)) late.push(inherited.late);
+  if (late.length === 0 || deadLetters.unresolved === 0) return [];
+  const earliestMs = Math.min(...late.map((each) => each.earliestMs));
+  const count = late.reduce((sum, each) => sum + each.count, 0);
+  const message = `${counted(count, 'event')} came after the watermark had passed, which no retry can mend.`;
   const remedy = `\`${replayCommand(plan, geometryOf(plan), earliestMs)}\` counts them, and says first what it can recompute.`;
   return [finding('info', 'late-events', message, remedy)];
 }

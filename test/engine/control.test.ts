@@ -98,7 +98,7 @@ describe('reset', () => {
 describe.each([
   ['a watermark', (rows) => rows.withWatermark('time', '10 seconds')],
   ['event time alone', (rows) => rows.withEventTime('time')],
-])('replay, with %s', (_, timed) => {
+])('replay, with %s', (kind, timed) => {
   it('emits whole windows from its point on, with events that a fast clock sent before it', async () => {
     const rig = new Rig();
     const query = timed(readings())
@@ -117,7 +117,8 @@ describe.each([
       await rig.feed(engine, [reading(time)]);
     }
     rig.batches.length = 0;
-    await engine.reset(at('12:00:30'));
+    // With no watermark every window is open, so only force leaves one out.
+    await engine.reset(at('12:00:30'), { force: kind === 'event time alone' });
     await rig.tick(engine);
     expect(rig.batches.flatMap(({ changes }) => changes)).toMatchObject([
       { row: { windowStart: at('12:01:00').toISOString(), n: 2 } },

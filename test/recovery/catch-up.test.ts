@@ -1,6 +1,5 @@
 import { count, session, sliding, tumbling } from 'tidemark';
-import { beforeAll, describe, expect, it, onTestFinished } from 'vitest';
-import { BUDGETS } from '../../shared/ports/budgets.js';
+import { beforeAll, describe, expect, it } from 'vitest';
 import {
   counting,
   countsOf,
@@ -11,6 +10,7 @@ import {
   many,
   MINUTE,
   SECOND,
+  shrink,
   Site,
   START,
   to,
@@ -26,12 +26,6 @@ const sorted = (site) =>
     .map((row) => JSON.stringify(row))
     .sort();
 const largestBatch = (site) => Math.max(...site.batches.map(({ changes }) => changes.length));
-
-function shrink(budgets) {
-  const before = { ...BUDGETS };
-  Object.assign(BUDGETS, budgets);
-  onTestFinished(() => void Object.assign(BUDGETS, before));
-}
 
 describe.each([
   ['a duplicate check', perMinute(timed().dropDuplicatesWithinWatermark('key')), 'append'],
@@ -207,6 +201,14 @@ describe('a limit on state', () => {
     expect(site.counts()).toEqual([]);
     await site.tick(engine);
     expect(site.counts()).toEqual(many(198, () => 12));
+  });
+
+  it('lets a backlog through beside an empty partition, though one step of it alone would not fit', async () => {
+    const site = new Site(2);
+    for (let hour = 0; hour < 50; hour++)
+      site.send(many(100, (key) => ({ time: site.at(hour * HOUR), key: `${key}` })));
+    await site.tick(site.start(counting({ maxStateEntries: 500 })), DAY);
+    expect(total(site.sink.rows())).toBe(4800);
   });
 
   it('still stops a backlog that no watermark can relieve', async () => {

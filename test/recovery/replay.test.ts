@@ -196,7 +196,7 @@ describe('a replay from a time', () => {
   });
 
   it('changes nothing by saying what it would do', async () => {
-    const { site, engine } = await lateUpload(counting({ window: session('10 minutes') }));
+    const { site, engine } = await lateUpload(counting());
     site.beforeCall = (method) => expect(['get', 'page']).toContain(method);
     expect(await engine.previewReset(new Date(START + 10 * HOUR))).toMatchObject({
       windowsFrom: '2024-03-11T10:00:00.000Z',

@@ -188,7 +188,7 @@ describe('a window that is open and has lost an event', () => {
     site.hub.expire('0', 30);
     expect(await engine.previewReset('earliest')).toMatchObject({
       needsForce: true,
-      loses: [expect.stringContaining('still open')],
+      loses: [expect.stringContaining('still be open')],
     });
 
     await site.replay(engine, undefined, { force: true });

@@ -1,6 +1,8 @@
 import { blobFiles, count, eventHub, memorySink, stream, timestamp, tumbling } from 'tidemark';
+import { onTestFinished } from 'vitest';
 import { z } from 'zod';
 import { Engine } from '../../shared/engine/engine.js';
+import { BUDGETS } from '../../shared/ports/budgets.js';
 import { addCounts, noCounts } from '../../shared/ports/progress.js';
 import { FileLog } from '../../shared/sources/files/file-log.js';
 import { Monitor } from '../../shared/status/monitor.js';
@@ -34,6 +36,13 @@ export function counting({
 export const many = (length, make) => Array.from({ length }, (_, at) => make(at));
 export const total = (rows) => rows.reduce((sum, { n }) => sum + n, 0);
 
+/** For the rest of the test. */
+export function shrink(budgets) {
+  const before = { ...BUDGETS };
+  Object.assign(BUDGETS, budgets);
+  onTestFinished(() => void Object.assign(BUDGETS, before));
+}
+
 /** A hub, a folder, a table and a sink in memory, with a record of the most that the query held and wrote. */
 export class Site {
   readonly hub: MemoryLog;
@@ -46,6 +55,7 @@ export class Site {
   /** How long a batch takes. */
   batchMs = 0;
   peakEntries = 0;
+  isReadable = false;
   /** Runs before each call of the store. */
   beforeCall: (method: string, space: string) => unknown = () => undefined;
   private readonly random = seededRandom(1);
@@ -74,7 +84,10 @@ export class Site {
     return new Engine(plan, {
       ...ports,
       source: source ?? (plan.source.trigger ? this.hub : new FileLog({ ...ports, query: name }, files)),
-      sink: { write: (batch) => (this.batches.push(batch), writer.write(batch)) },
+      sink: {
+        write: (batch) => (this.batches.push(batch), writer.write(batch)),
+        read: this.isReadable ? writer.read : undefined,
+      },
     });
   }
 

@@ -7,6 +7,7 @@ import { StateLimitError } from '../errors.js';
 import type { Feed } from '../feed.js';
 import { type Cursor, cursorOf } from '../layout.js';
 import { NO_HORIZON } from '../log/advance.js';
+import { paceOf } from '../merge-order.js';
 import { cursorAt } from '../partition-log.js';
 import { Lane } from './lane.js';
 
@@ -44,7 +45,9 @@ export class CatchUp {
     private readonly partitions: readonly string[],
     private readonly errand: Errand,
   ) {
-    this.keepsInStep = feed.generation.runtime.geometry.closes && partitions.length > 1;
+    const { runtime, shards } = feed.generation;
+    const replaysByArrival = runtime.geometry.goesByArrival && shards.some(({ head }) => head.replays);
+    this.keepsInStep = (runtime.geometry.closes || replaysByArrival) && partitions.length > 1;
   }
 
   async run(): Promise<void> {
@@ -63,6 +66,7 @@ export class CatchUp {
   private async round(): Promise<boolean> {
     const { feed, errand } = this;
     const { geometry } = feed.generation.runtime;
+    const leadMs = geometry.closes ? geometry.leadMs : 0;
     const goals = [...errand.goals.keys()];
     await this.look(goals);
     const open = goals.filter((partition) => this.isBelow(partition, errand.goals.get(partition)!));
@@ -70,19 +74,17 @@ export class CatchUp {
     if (!this.keepsInStep) return this.step(open, () => MAX_TIME);
 
     const unread = await this.unread();
-    const leastOf = (some: readonly string[]): number =>
-      Math.min(MAX_TIME, ...some.map((each) => this.promiseOf(each)));
-    const highestMs = Math.max(...this.partitions.map((each) => this.promiseOf(each)));
-    const limitMs = Math.min(leastOf(unread) + geometry.leadMs, this.isFull ? highestMs - 1 : MAX_TIME);
-    const ready = unread.filter((partition) => this.promiseOf(partition) <= limitMs);
+    const leastOf = (some: readonly string[]): number => Math.min(MAX_TIME, ...some.map((each) => this.paceOf(each)));
+    const highestMs = Math.max(...this.partitions.map((each) => this.paceOf(each)));
+    const limitMs = Math.min(leastOf(unread) + leadMs, this.isFull ? highestMs - 1 : MAX_TIME);
+    const ready = unread.filter((partition) => this.paceOf(partition) <= limitMs);
     if (ready.length === 0) {
       await feed.applyAll(0);
       this.isFull = false;
       return true;
     }
 
-    const horizonOf = (partition: string): number =>
-      leastOf(unread.filter((each) => each !== partition)) + geometry.leadMs;
+    const horizonOf = (partition: string): number => leastOf(unread.filter((each) => each !== partition)) + leadMs;
     const own = ready.filter((partition) => open.includes(partition));
     if (own.length > 0) return this.step(own, horizonOf, unread.length);
     const deserted = await this.waitFor(ready);
@@ -106,7 +108,7 @@ export class CatchUp {
       const goal = errand.goals.get(partition) ?? 0;
       const { number, value } = await log.head();
       const end = value.sequenceNumber < goal ? goal : feed.ends.known(partition);
-      const horizon = this.keepsInStep ? { promiseMs: horizonOf(partition), least } : NO_HORIZON;
+      const horizon = this.keepsInStep ? { paceMs: horizonOf(partition), least } : NO_HORIZON;
       try {
         await lane.step(end, horizon);
       } catch (error) {
@@ -126,6 +128,7 @@ export class CatchUp {
     const isUnread = (partition: string): boolean => this.isBelow(partition, feed.ends.known(partition));
     await this.look(partitions);
     await inParallel(partitions, async (partition) => isUnread(partition) || feed.ends.askSeldom(partition));
+    if (!feed.generation.runtime.geometry.closes) return partitions.filter(isUnread);
 
     const own = await inParallel(
       [...new Set([...this.errand.goals.keys(), ...this.lanes.keys()])],
@@ -136,7 +139,7 @@ export class CatchUp {
     const promiseMs = Math.min(feed.raiser.shared(own), feed.raiser.shared([...this.reached.values()]));
     // A log with no commit holds the shards' watermarks, whatever it would promise.
     const isLow = (partition: string): boolean =>
-      this.promiseOf(partition) < promiseMs || this.reached.get(partition)!.number === 0;
+      this.paceOf(partition) < promiseMs || this.reached.get(partition)!.number === 0;
     const idle =
       promiseMs === MIN_TIME ? [] : partitions.filter((partition) => !isUnread(partition) && isLow(partition));
     await feed.guard(() => feed.raiser.raiseIdle(idle, promiseMs, own));
@@ -180,7 +183,7 @@ export class CatchUp {
     return sequenceNumber < end || holds === true || replays === true;
   }
 
-  private promiseOf(partition: string): number {
-    return this.reached.get(partition)!.promiseMs;
+  private paceOf(partition: string): number {
+    return paceOf(this.feed.generation.runtime, this.reached.get(partition)!);
   }
 }

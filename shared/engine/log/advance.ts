@@ -6,13 +6,13 @@ import type { LogHead, Mark, Span } from '../layout.js';
 import type { Runtime } from '../runtime.js';
 import { withHistory } from './history.js';
 
-/** Where a step of a backlog ends: once it has taken `least` events and its promise has passed `promiseMs`. */
+/** Where a step of a backlog ends: once it has taken `least` events and its `paceOf` has passed `paceMs`. */
 export interface Horizon {
-  readonly promiseMs: number;
+  readonly paceMs: number;
   readonly least: number;
 }
 
-export const NO_HORIZON: Horizon = { promiseMs: MAX_TIME, least: Infinity };
+export const NO_HORIZON: Horizon = { paceMs: MAX_TIME, least: Infinity };
 
 /** The part of a batch that one commit takes. */
 export interface Portion {
@@ -60,7 +60,7 @@ export function advance(
 ): LogHead | undefined {
   const { plan, geometry, clock } = runtime;
   const delayMs = plan.watermark?.delayMs ?? 0;
-  const stopMs = portion.isHeld ? MAX_TIME : horizon.promiseMs + delayMs;
+  const stopMs = portion.isHeld ? MAX_TIME : horizon.paceMs + (geometry.closes ? delayMs : 0);
   const marks: Mark[] = [];
   /** For each run of events that the source no longer had: its span, and when the next one came. */
   const gaps: [...Span, byMs: number][] = [];
@@ -71,7 +71,11 @@ export function advance(
 
   for (const event of portion.events) {
     if (event.sequenceNumber < sequenceNumber) continue;
-    if (intake.vouchedMs > stopMs && intake.counts.read >= horizon.least && !event.part) {
+    if (
+      intake.counts.read >= horizon.least &&
+      (geometry.closes ? intake.vouchedMs : enqueuedMs) > stopMs &&
+      !event.part
+    ) {
       end = 0;
       break;
     }
@@ -79,7 +83,9 @@ export function advance(
       element = 0;
       gaps.push([sequenceNumber, event.sequenceNumber, event.enqueuedMs]);
     }
-    intake.add(event, element);
+    // An earlier generation has counted a file that is gone, or reported it.
+    const isReported = event.part?.isCutShort && event.sequenceNumber < (head.replay?.seen ?? 0);
+    intake.add(event, element, isReported ? event.part.firstElement + event.part.elements.length - 1 : Infinity);
     if (intake.latestMs > latestMs) {
       if (intake.latestMs >= markMs) {
         marks.push([event.sequenceNumber, latestMs]);
@@ -125,7 +131,8 @@ export function advance(
     if (part?.isCutShort) gaps.push([file, file + 1, byMs]);
   }
   const moved = { ...next, history, ...(head.replay && gaps.length > 0 && withGaps(next, gaps)) };
-  return portion.isHeld || portion.isOpen ? moved : finish(runtime, moved);
+  const isInRange = sequenceNumber < (head.replay?.end ?? 0);
+  return portion.isHeld || portion.isOpen || isInRange ? moved : finish(runtime, moved);
 }
 
 /** Makes the promise that waited for the end of a range, once its rows are with the shards. */

@@ -19,15 +19,16 @@ export async function release(
   horizon: Horizon,
 ): Promise<Release | undefined> {
   const { shards, watermark } = runtime.plan;
+  // The promise trails as it did live, and so far that a row's duplicates are all there when the watermark passes it.
+  const trailMs = Math.max(watermark?.delayMs ?? 0, runtime.geometry.duplicatesApartMs);
   const taken: Uint8Array[][] = [];
   const bodies = (): Uint8Array[] =>
     Array.from({ length: shards }, (_, shard) => Buffer.concat(taken.map((segments) => segments[shard])));
   let { releasedKey } = hold;
   let rows = 0;
   for await (const piece of pieces) {
-    // It trails by the delay, as it did live, so that a duplicate check remembers for as long.
-    const promiseMs = Math.min(earnedPromise(runtime, head), piece.timeMs - 1 - (watermark?.delayMs ?? 0));
-    const isEnough = rows + piece.rows > BUDGETS.stepEvents || (rows >= horizon.least && promiseMs > horizon.promiseMs);
+    const promiseMs = Math.min(earnedPromise(runtime, head), piece.timeMs - 1 - trailMs);
+    const isEnough = rows + piece.rows > BUDGETS.stepEvents || (rows >= horizon.least && promiseMs > horizon.paceMs);
     if (rows > 0 && isEnough) {
       const rest = { ...hold, pieces: hold.pieces - taken.length, releasedKey };
       return { value: { ...head, promiseMs: Math.max(head.promiseMs, promiseMs), hold: rest }, bodies: bodies() };

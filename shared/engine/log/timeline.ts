@@ -45,7 +45,7 @@ export class Timeline {
   ): Promise<number> {
     const reading = readings.find(({ start, end }) => start < position && position <= end);
     if (!reading) return MAX_TIME;
-    const { generation, end, latestMs, retried } = reading;
+    const { generation, end, latestMs } = reading;
     const marks: Mark[] = [...(reading === readings[0] ? recent : []), [end, latestMs]];
     const [from, to] = [keyOf(partition, generation, position), `${prefixOf(partition, generation)}~`];
     let pages = 0;
@@ -54,7 +54,10 @@ export class Timeline {
       if (++pages === PAGES_TO_COMPARE) break;
     }
     const markedMs = marks.reduce((least, [below, ms]) => (below >= position ? Math.min(least, ms) : least), MAX_TIME);
-    return retried && retried[0] < position ? Math.max(markedMs, retried[1]) : markedMs;
+    const retries = readings
+      .slice(0, readings.indexOf(reading) + 1)
+      .flatMap(({ retried }) => (retried ? [retried] : []));
+    return Math.max(markedMs, ...retries.flatMap(([least, ms]) => (least < position ? [ms] : [])));
   }
 
   /**

@@ -1,9 +1,11 @@
 import { StoredDataError } from '../../codec/envelope.js';
 import type { Letter } from '../../operators/dead-letter.js';
+import { canLoseRows } from '../../operators/emitter.js';
 import type { WrittenRow } from '../../operators/output.js';
 import { BUDGETS } from '../../ports/budgets.js';
 import { StateWipedError } from '../../ports/errors.js';
 import type { Change, ResultRow } from '../../ports/sink.js';
+import { MAX_TIME } from '../../query/time.js';
 import { READ_BUDGET_MS } from '../catch-up/catch-up.js';
 import { hasElapsed, inParallel } from '../concurrency.js';
 import { RetiredError, SinkError } from '../errors.js';
@@ -16,9 +18,13 @@ import { decodeList, letterRecords, type LettersMeta } from '../letters.js';
 import { type Estate, homesIn, type Inheritance, progressName } from './estate.js';
 import { writtenIn, writtenRecord } from './ledger.js';
 import { Outcome } from './outcome.js';
+import { canListRows, listRows } from './unlisted.js';
 
 /** Above every batch of a generation, so that a removal outranks its rows and none of the next generation's. */
 const REMOVALS_FROM = 2 ** 40;
+
+/** The name under which the earliest start is noted that the sink has been asked about. */
+const SINK = 'sink';
 
 /** Another instance is going through the same estates, or this call has had its time. */
 class Interrupted extends Error {}
@@ -30,7 +36,7 @@ class Interrupted extends Error {}
 export class Heir {
   private head: Head<InheritedHead>;
   private readonly beganMs: number;
-  /** The events that have a letter already, where several generations may each have made one. */
+  /** The events that have a letter already, since two generations may each have made one. */
   private readonly kept = new Set<string>();
 
   private constructor(
@@ -62,10 +68,11 @@ export class Heir {
     if (this.head.value.retired) throw new RetiredError();
     for (const estate of estates.filter(({ isOfSameSource }) => isOfSameSource))
       await passingDamage(this.goThroughLedger(estate));
-    if (estates.length > 1) {
-      for await (const { letters } of openRecords(generation, homeOf(generation, INHERITED)!)) {
-        for (const letter of letters.values()) this.isFirst(letter);
-      }
+    if (!generation.control.hasLedger && canLoseRows(generation.runtime.plan) && canListRows(generation.runtime)) {
+      await this.goThroughSink();
+    }
+    for await (const { letters } of openRecords(generation, homeOf(generation, INHERITED)!)) {
+      for (const letter of letters.values()) this.isFirst(letter);
     }
     for (const estate of estates.toReversed()) await passingDamage(this.goThroughLetters(estate));
     const own = { generation, partitions: Object.keys(generation.control.starts), isOfSameSource: true };
@@ -84,6 +91,20 @@ export class Heir {
         if (rows.length >= BUDGETS.stepEvents) await this.takeRows(rows.splice(0), { [name]: last });
       }
       if (rows.length > 0) await this.takeRows(rows, { [name]: last });
+    }
+  }
+
+  /** Where no ledger was kept, the sink is asked for its rows. Those that were computed again outrank their removal. */
+  private async goThroughSink(): Promise<void> {
+    if (!this.inheritance.estates.every(({ isOfSameSource }) => isOfSameSource)) return;
+    for (;;) {
+      const rows = await listRows(
+        this.generation.runtime,
+        this.outcome.emitsFromMs,
+        this.head.value.done[SINK] ?? MAX_TIME,
+      );
+      if (rows.length === 0) return;
+      await this.takeRows(rows, { [SINK]: rows.at(-1)![2] });
     }
   }
 
@@ -145,11 +166,16 @@ export class Heir {
       const isHomeless = remains.origin && !Object.hasOwn(starts, remains.origin.partition);
       staying.push(isHomeless ? withoutOrigin(remains) : remains);
     }
-    await this.commit({ letters: this.head.value.letters + staying.length }, done, letterRecords(staying, atMs));
+    let { late } = this.head.value;
+    for (const { timeMs } of staying) {
+      if (timeMs !== undefined)
+        late = { count: (late?.count ?? 0) + 1, earliestMs: Math.min(timeMs, late?.earliestMs ?? timeMs) };
+    }
+    await this.commit({ letters: this.head.value.letters + staying.length, late }, done, letterRecords(staying, atMs));
   }
 
   private isFirst({ origin }: Letter): boolean {
-    if (!origin || this.inheritance.estates.length === 1) return true;
+    if (!origin) return true;
     const place = [origin.partition, origin.event.sequenceNumber, origin.event.enqueuedMs, origin.element].join();
     return !this.kept.has(place) && Boolean(this.kept.add(place));
   }

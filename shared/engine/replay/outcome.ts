@@ -5,16 +5,16 @@ import { keyReader } from '../../operators/key.js';
 import { groupId, type WrittenRow } from '../../operators/output.js';
 import { Refeed } from '../../operators/refeed.js';
 import { formatTime, MIN_TIME } from '../../query/time.js';
-import { emitsFromMs } from '../batch.js';
 import { inParallel } from '../concurrency.js';
 import type { Generation } from '../generation.js';
 import type { LogHead } from '../layout.js';
 import { replayCommand } from './command.js';
 import { readWithheld } from './ledger.js';
+import { emitsFromMs, settledBy, wholeFromMs } from './reach.js';
 
 /** What a replay that has ended did and did not write. */
 export class Outcome {
-  private readonly emitsFromMs: number;
+  readonly emitsFromMs: number;
   /** It computed the whole result again. */
   private readonly isWhole: boolean;
   private readonly lastWithheldMs: number;
@@ -56,13 +56,14 @@ export class Outcome {
     if (head.gaps?.some(([first, end]) => first <= sequenceNumber && sequenceNumber < end))
       return { ...letter, canRetry: false };
     if (sequenceNumber >= control.replay!.ranges[partition].end) return undefined;
+    if (settledBy(control)?.(letter.origin)) return { ...letter, canRetry: false };
     if (!runtime.geometry.windows || this.emitsFromMs === MIN_TIME) return undefined;
 
     const unwritten = (await this.rowsOf(letter, partition)).filter((item) => !this.wrote(item));
     if (unwritten.length === 0) return undefined;
     const timeMs = unwritten.reduce((least, item) => Math.min(least, item.timeMs), Infinity);
     // Its rows are in the state, for windows that are not written, so a retry must not add them again.
-    return { ...letter, reason: 'late', message: this.describe(timeMs), canRetry: false };
+    return { ...letter, reason: 'late', ...this.describe(timeMs), canRetry: false };
   }
 
   private coversRow(json = '{}'): boolean {
@@ -100,13 +101,16 @@ export class Outcome {
     }
   }
 
-  private describe(timeMs: number): string {
+  private describe(timeMs: number): Pick<Letter, 'message' | 'timeMs'> {
     const { control, runtime } = this.generation;
-    const windows = runtime.geometry.windows!;
     const goneMs = Math.max(control.replay!.goneMs, ...[...this.logs.values()].map((head) => head.goneMs ?? MIN_TIME));
     const start = `Its time ${formatTime(timeMs)} is in a window that the last replay did not write`;
-    if (windows.lastEnd(timeMs) <= windows.lastEnd(goneMs))
-      return `${start}, since the source no longer has all its events.`;
-    return `${start}. To count it now, run \`${replayCommand(runtime.plan, runtime.geometry, timeMs)}\`.`;
+    if (timeMs < wholeFromMs(runtime, goneMs)) {
+      return { message: `${start}, since the source no longer has all its events.`, timeMs: undefined };
+    }
+    return {
+      message: `${start}. To count it now, run \`${replayCommand(runtime.plan, runtime.geometry, timeMs)}\`.`,
+      timeMs,
+    };
   }
 }

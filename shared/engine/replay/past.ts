@@ -15,6 +15,7 @@ export interface PartitionPast {
   readonly origin: number;
   readonly seen: number;
   readonly applied: number;
+  readonly counted: number;
   /** Empty if their marks are of another field of time. `marks` are those that are not in the timeline yet. */
   readonly readings: readonly Reading[];
   readonly marks: readonly Mark[];
@@ -28,11 +29,15 @@ export interface Past {
   readonly partitions: ReadonlyMap<string, PartitionPast>;
   /** It fits the query and the source, and the query could go on with it. */
   readonly isUsable: boolean;
+  /** It reads the same source, whatever else has changed. */
+  readonly isOfSameSource: boolean;
   /** The source was deleted and made again, so all that was read from it is gone. */
   readonly isOfLostSource: boolean;
   /** Windows that end by this time have closed, or are taken for complete in a query that closes none. */
   readonly closedMs: number;
   readonly watermarkMs: number;
+  /** It may have dead letters. */
+  readonly hasLetters: boolean;
   /** Its own replay has not ended, so even closed windows may be unwritten, or their letters not yet dropped. */
   readonly isReplaying: boolean;
   readonly latestMs: number;
@@ -76,6 +81,12 @@ export async function readPast(
       isSameSource ? inspection.logs.map((log) => [log.partition, partitionPast(inspection, log, hasSameField)]) : [],
     ),
     isUsable: isSameSource && shapeChanges(control.shape, shape).length === 0 && !hasMet('StoredDataError'),
+    isOfSameSource: isSameSource,
+    hasLetters:
+      isReplaying ||
+      inspection.shards.some(({ head }) => head.setAside > 0) ||
+      (inspection.inherited?.letters ?? 0) > 0 ||
+      heads.some(({ counts }) => counts.late + counts.rejected > 0),
     isOfLostSource: isOfSource && !isSameSource,
     closedMs: hasSameField
       ? Math.max(
@@ -83,7 +94,7 @@ export async function readPast(
           isReplaying ? replay!.closedMs : MIN_TIME,
         )
       : MIN_TIME,
-    watermarkMs,
+    watermarkMs: isSameSource && hasSameField ? watermarkMs : MIN_TIME,
     isReplaying,
     latestMs: hasSameField ? greatest(latestRead, MIN_TIME) : MIN_TIME,
     goneMs: hasSameField ? greatest((head) => head.goneMs, replay?.goneMs ?? MIN_TIME) : MIN_TIME,
@@ -126,6 +137,7 @@ function partitionPast(
     origin: range?.origin ?? (knowsAll ? start : 0),
     seen: Math.max(position, range?.seen ?? 0),
     applied: Math.min(...applied),
+    counted: Math.max(Math.min(...applied), range?.counted ?? 0),
     readings: hasSameField ? [reading, ...earlier].slice(0, MOST_READINGS) : [],
     marks: head?.marks ?? [],
   };

@@ -5,20 +5,11 @@ import { inParallel } from '../concurrency.js';
 import type { ControlHead, ReplayRange } from '../layout.js';
 import type { Problem } from '../problems.js';
 import type { Runtime } from '../runtime.js';
-import { openSessionsFrom, type Past, readPast } from './past.js';
+import { type Past, readPast } from './past.js';
 import { latestBelow, readRetained, type Retained } from './retained.js';
+import { type Harm, type ResetRequest, scopeOfWindows, scopeWithoutWindows } from './scope.js';
 
 export type Beginning = Omit<ControlHead, 'stateId' | 'generation' | 'retired' | 'stoppedMs'>;
-
-export interface ResetRequest {
-  /** `MIN_TIME` for all that the source retains. */
-  readonly fromMs: number;
-  /** Starts exactly there, and goes ahead although results get worse. */
-  readonly force: boolean;
-}
-
-/** What a reset would give up, of what the query would otherwise go on to write. */
-export type Harm = 'state' | 'open-windows' | 'whole-table';
 
 /** What a reset would do. Working it out changes nothing. */
 export interface ReplayPlan {
@@ -31,10 +22,9 @@ export interface ReplayPlan {
   readonly harm: Harm | undefined;
 }
 
-interface Scope {
-  readonly fromMs: number;
-  readonly emitsFromMs: number;
-  readonly harm?: Harm;
+interface StartSetting extends ResetRequest {
+  readonly aheadMs: number;
+  readonly past: Past | undefined;
 }
 
 /** How fast a sender's clock is taken to be at most, where no watermark sets a limit. */
@@ -51,32 +41,45 @@ export async function planReplay(
   const past = await readPast(runtime, control, identity, problems);
   const { retained, aheadMs } = await readRetained(runtime, partitions, past);
   const lostSourceMs = past?.isOfLostSource && !request.force ? past.latestMs : MIN_TIME;
-  const goneMs = Math.max(past?.goneMs ?? MIN_TIME, lostSourceMs, ...retained.map((each) => each.goneMs));
+  const capMs = forcedCapMs(runtime, retained, request);
+  const goneMs = Math.min(
+    capMs,
+    Math.max(past?.goneMs ?? MIN_TIME, lostSourceMs, ...retained.map((each) => each.goneMs)),
+  );
   const isWhole = !past?.isOfLostSource && retained.every((each) => each.isWhole);
   const closedMs = past?.closedMs ?? clock.now() - (plan.watermark?.delayMs ?? 0);
 
   const scope = geometry.windows
-    ? await scopeOfWindows(runtime, request, { past, retained, goneMs, closedMs })
+    ? await scopeOfWindows(runtime, request, { past, goneMs, closedMs })
     : scopeWithoutWindows(runtime, request, isWhole);
   const restarts = scope.harm === 'state';
   const starts = await inParallel(retained, (each) =>
-    startOf(runtime, each, scope.fromMs, aheadMs, request.force ? undefined : past),
+    startOf(runtime, each, { ...request, fromMs: scope.fromMs, aheadMs, past }),
   );
   const ranges = await inParallel([...retained.entries()], async ([at, each]): Promise<[string, ReplayRange]> => {
     const { partition, first, end } = each;
-    const { origin = 0, seen = 0, readings = [] } = past?.partitions.get(partition) ?? {};
+    const { origin = 0, seen = 0, counted = 0, readings = [] } = past?.partitions.get(partition) ?? {};
     const start = starts[at];
     const passedMs = start > first ? Math.min(scope.fromMs, await latestBelow(past, partition, start)) : MIN_TIME;
-    const earlierMs = Math.max(each.goneMs, passedMs);
+    const earlierMs = Math.max(Math.min(capMs, each.goneMs), passedMs);
+    const lost = past?.isOfSameSource ? Math.max(0, first - seen) : 0;
     return [
       partition,
-      { end: Math.max(start, end), origin: restarts ? start : Math.min(origin, start), seen, earlierMs, readings },
+      {
+        end: Math.max(start, end),
+        origin: restarts ? start : Math.min(origin, start),
+        seen,
+        counted,
+        lost,
+        earlierMs,
+        readings,
+      },
     ];
   });
 
   // An event for a window that is neither open nor written must be late, or it would be in no row and no letter.
   const unwrittenMs = geometry.windows?.lastEnd(scope.emitsFromMs - 1) ?? MIN_TIME;
-  const keptMs = past?.isUsable && !restarts ? past.watermarkMs : MIN_TIME;
+  const keptMs = past && !restarts ? past.watermarkMs : MIN_TIME;
   const watermarkMs = geometry.closes ? Math.max(keptMs, Math.min(closedMs, unwrittenMs)) : MIN_TIME;
   const beginning = {
     shape: shapeOf(plan),
@@ -85,12 +88,14 @@ export async function planReplay(
     starts: Object.fromEntries(partitions.map((partition, at) => [partition, starts[at]])),
     emitsFromMs: scope.emitsFromMs,
     beganMs: clock.now(),
+    hasLedger: past?.control.hasLedger ?? (control?.hasLedger === true && retained.every(({ end }) => end === 0)),
     replay: {
       ranges: Object.fromEntries(ranges),
       closedMs,
       watermarkMs,
       goneMs,
-      aheadMs,
+      aheadMs: capMs < MAX_TIME ? Math.min(aheadMs, ASSUMED_CLOCK_SKEW_MS) : aheadMs,
+      rowsFromMs: rowsFromMs(runtime, retained, scope.fromMs),
       restarts,
       isWhole: isWhole && !restarts && scope.fromMs === MIN_TIME,
     },
@@ -114,6 +119,7 @@ export async function planStart(runtime: Runtime): Promise<Beginning> {
     sourceIdentity: identity,
     starts: Object.fromEntries(starts),
     emitsFromMs: typeof startAt === 'number' ? startAt : MIN_TIME,
+    hasLedger: true,
     beganMs: clock.now(),
   };
 }
@@ -124,52 +130,28 @@ async function partitionsOf({ plan, topology }: Runtime): Promise<{ identity: st
   throw new QueryError(`${plan.source.label} has no partitions. Check its name.`);
 }
 
-/** The state is dropped, so the range must take in every window that was still open, whatever was asked for. */
-async function scopeOfWindows(
-  { plan, geometry }: Runtime,
-  request: ResetRequest,
-  facts: { past: Past | undefined; retained: readonly Retained[]; goneMs: number; closedMs: number },
-): Promise<Scope> {
-  const { past, retained, goneMs, closedMs } = facts;
-  const windows = geometry.windows!;
-  const sessionsFromMs = !windows.areSessions ? MAX_TIME : past ? await openSessionsFrom(past) : MIN_TIME;
-  const openFromMs = past?.isReplaying ? MIN_TIME : Math.min(sessionsFromMs, windows.firstStart(closedMs));
-  // The windows that the last reset left out stay out, unless they are asked for.
-  const writtenFromMs = past?.control.emitsFromMs ?? MIN_TIME;
-  const sendsTables = plan.mode === 'complete' && !plan.sink.keyed;
-  const neededMs = Math.max(writtenFromMs, sendsTables ? MIN_TIME : openFromMs);
-  const fromMs = request.force ? request.fromMs : Math.min(request.fromMs, neededMs);
-  const emitsFromMs = Math.max(fromMs, windows.startAfter(goneMs));
-
-  // Only the state has what was read of such a window and is gone or passed over.
-  const unreadableMs = Math.max(fromMs - 1, ...retained.map(({ goneReadMs }) => goneReadMs));
-  const wholeFromMs = windows.startAfter(unreadableMs);
-  if (!past?.isUsable || wholeFromMs <= windows.startAfter(writtenFromMs - 1)) return { fromMs, emitsFromMs };
-  if (sendsTables) return { fromMs, emitsFromMs, harm: 'whole-table' };
-  const losesOpen = windows.areSessions ? sessionsFromMs < emitsFromMs : windows.firstStart(closedMs) < wholeFromMs;
-  return { fromMs, emitsFromMs, harm: losesOpen ? 'open-windows' : undefined };
+/** Unless it is forced, a replay passes over no event that no shard has had, nor one that a duplicate check needs. */
+async function startOf(runtime: Runtime, { partition, first }: Retained, setting: StartSetting): Promise<number> {
+  const { plan, source, geometry } = runtime;
+  const { fromMs, aheadMs, force, past } = setting;
+  if (fromMs === MIN_TIME || (!force && plan.dedupe?.withinWatermark === false)) return first;
+  const located = await source.locate(partition, fromMs - leadMsOf(runtime, aheadMs) - geometry.duplicatesApartMs);
+  const applied = !force && past?.isOfSameSource ? (past.partitions.get(partition)?.applied ?? 0) : located;
+  return Math.max(first, Math.min(located, applied));
 }
 
-/** A running total, custom state and a memory of duplicates for ever each depend on every event since the first. */
-function scopeWithoutWindows({ plan }: Runtime, { fromMs, force }: ResetRequest, isWhole: boolean): Scope {
-  if (!plan.computation) return { fromMs, emitsFromMs: MIN_TIME };
-  const harm = !isWhole || (force && fromMs > MIN_TIME) ? 'state' : undefined;
-  return { fromMs: force ? fromMs : MIN_TIME, emitsFromMs: MIN_TIME, harm };
+/** With no watermark, one gone event that was dated years ahead would otherwise keep every window from being written. */
+function forcedCapMs({ plan, clock }: Runtime, retained: readonly Retained[], { force }: ResetRequest): number {
+  if (!force || plan.watermark) return MAX_TIME;
+  const arrivals = retained.flatMap(({ wholeFrom, goneByMs = clock.now() }) => (wholeFrom > 0 ? [goneByMs] : []));
+  return Math.max(MIN_TIME, ...arrivals.map((ms) => Math.min(clock.now(), ms + ASSUMED_CLOCK_SKEW_MS)));
 }
 
-/** `past` keeps the start from passing over events that no shard has had. */
-async function startOf(
-  runtime: Runtime,
-  { partition, first }: Retained,
-  fromMs: number,
-  aheadMs: number,
-  past: Past | undefined,
-): Promise<number> {
-  const { plan, source } = runtime;
-  if (fromMs === MIN_TIME || (past && plan.dedupe?.withinWatermark === false)) return first;
-  const reachMs = plan.dedupe ? 2 * (plan.watermark?.delayMs ?? 0) : 0;
-  const located = await source.locate(partition, fromMs - leadMsOf(runtime, aheadMs) - reachMs);
-  return Math.max(first, Math.min(located, past?.partitions.get(partition)?.applied ?? located));
+/** The first duplicates of an event that is gone, or before the range, would pass for new rows. */
+function rowsFromMs({ plan, geometry }: Runtime, retained: readonly Retained[], fromMs: number): number {
+  if (plan.computation || !plan.dedupe) return MIN_TIME;
+  const edges = retained.flatMap(({ isWhole, goneByMs }) => (isWhole || goneByMs === undefined ? [] : [goneByMs]));
+  return Math.max(fromMs, ...edges.map((ms) => ms + geometry.duplicatesApartMs));
 }
 
 /** How long before a window's start its events can have arrived, or a session that it continues. */

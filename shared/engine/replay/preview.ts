@@ -1,7 +1,10 @@
+import { canLoseRows } from '../../operators/emitter.js';
 import { joinsOf } from '../../query/plan.js';
 import { formatTime, MIN_TIME } from '../../query/time.js';
 import type { Runtime } from '../runtime.js';
-import type { Harm, ReplayPlan, ResetRequest } from './plan.js';
+import type { ReplayPlan } from './plan.js';
+import type { Harm, ResetRequest } from './scope.js';
+import { canListRows } from './unlisted.js';
 
 /** What a reset would do, as the route and `--json` give it. Times are ISO 8601 UTC. */
 export interface ResetPreview {
@@ -26,7 +29,6 @@ export function previewOf(runtime: Runtime, request: ResetRequest, replay: Repla
   const { windows } = geometry;
   const windowsFromMs = windows?.areSessions ? emitsFromMs : (windows?.startAfter(emitsFromMs - 1) ?? MIN_TIME);
   const words = windows ? aboutWindows(runtime, request, replay, windowsFromMs) : aboutOthers(runtime, request, replay);
-  const forgetsDuplicates = plan.dedupe?.withinWatermark === false && !replay.isWhole;
   return {
     query: plan.name,
     from: formatTime(request.fromMs),
@@ -36,10 +38,29 @@ export function previewOf(runtime: Runtime, request: ResetRequest, replay: Repla
     keeps: [...words.keeps, 'Dead letters that it does not count stay dead letters.'],
     loses: [
       ...(replay.harm ? [describeHarm(runtime, replay.harm, replay, windowsFromMs)] : []),
-      ...(forgetsDuplicates ? ['dropDuplicates forgets the values of events that the source no longer has.'] : []),
+      ...lesserLosses(runtime, replay),
     ],
-    needsForce: replay.harm !== undefined,
+    // Open windows are lost already if the state that had them cannot be read.
+    needsForce: replay.harm === 'open-windows' ? replay.past?.isOfSameSource === true : replay.harm !== undefined,
   };
+}
+
+/** What no other way of going on would avoid. */
+function lesserLosses(runtime: Runtime, { beginning, isWhole }: ReplayPlan): string[] {
+  const { plan } = runtime;
+  const lost = Object.values(beginning.replay.ranges).reduce((sum, range) => sum + range.lost, 0);
+  const cannotRemove = !beginning.hasLedger && canLoseRows(plan) && !canListRows(runtime);
+  return [
+    ...(lost > 0 ? [`The source has dropped events before the query read them: ${lost.toLocaleString('en-US')}.`] : []),
+    ...(plan.dedupe?.withinWatermark === false && !isWhole
+      ? ['dropDuplicates forgets the values of events that the source no longer has.']
+      : []),
+    ...(cannotRemove
+      ? [
+          `The query has no record of the rows that it wrote before its state was upgraded, damaged or wiped. Those that the replay does not compute again stay in ${plan.sink.label}, so delete its rows in the range first.`,
+        ]
+      : []),
+  ];
 }
 
 /** What a query takes from the present, and so may differ from what it took the first time. */
@@ -48,7 +69,7 @@ function caveats({ plan }: Runtime): string[] {
     ...(joinsOf(plan).length > 0 ? ['Events are joined with the reference data as it is now.'] : []),
     ...(plan.computation?.kind === 'state'
       ? [
-          `Processing-time timers${plan.watermark ? '' : ' and expireAfter'} go by the clock of the replay, so rows that depend on them can differ.`,
+          `Processing-time timers${plan.watermark ? '' : ' and expireAfter'} go by a clock that follows the events, so rows that depend on them can differ a little.`,
         ]
       : []),
   ];
@@ -105,7 +126,7 @@ function describeHarm({ plan }: Runtime, harm: Harm, { isWhole, fromMs }: Replay
   if (harm === 'whole-table')
     return `${plan.sink.label} gets whole tables, and these would lack the windows that ${before}.`;
   if (harm === 'open-windows') {
-    return `Windows that ${before} are still open and cannot be computed whole. They would get no more rows, and what is left of each would become a dead letter.`;
+    return `Windows that ${before} may still be open, and cannot be computed whole. They would get no more rows, and what is left of each would become a dead letter.`;
   }
   const cause = isWhole
     ? `events before ${formatTime(fromMs)} are not read`

@@ -11,9 +11,8 @@ export interface Retained extends Edge {
   readonly end: number;
   /** It holds every event that earlier generations read. */
   readonly isWhole: boolean;
-  /** No event that is gone is later than this, and none that is gone and was read is later than that. */
+  /** No event that is gone is later than this. */
   readonly goneMs: number;
-  readonly goneReadMs: number;
 }
 
 interface Found extends Edge {
@@ -40,17 +39,16 @@ export async function readRetained(
     const { partition, wholeFrom, goneByMs } = each;
     const { origin = 0, seen = 0 } = past?.partitions.get(partition) ?? {};
     // What was gone before the query first read is in no row, so no row can come out shorter for it.
-    if (wholeFrom === 0 || wholeFrom === origin)
-      return { ...each, isWhole: true, goneMs: MIN_TIME, goneReadMs: MIN_TIME };
+    if (wholeFrom === 0 || wholeFrom === origin) return { ...each, isWhole: true, goneMs: MIN_TIME };
     const byArrivalMs = (goneByMs ?? oldestMs) + aheadMs;
-    if (wholeFrom < origin) return { ...each, isWhole: true, goneMs: byArrivalMs, goneReadMs: MIN_TIME };
+    if (wholeFrom < origin) return { ...each, isWhole: true, goneMs: byArrivalMs };
 
-    const isUnread = past?.partitions.has(partition) === true && seen === origin;
+    const isUnread = past?.isOfSameSource === true && seen === origin;
     const markedMs = isUnread ? MIN_TIME : await latestBelow(past, partition, Math.min(wholeFrom, seen));
     const isKnown = markedMs < MAX_TIME;
     const goneReadMs = isKnown && goneByMs === undefined ? markedMs : Math.min(markedMs, byArrivalMs);
     const goneMs = wholeFrom > seen ? Math.max(goneReadMs, byArrivalMs) : goneReadMs;
-    return { ...each, isWhole: isUnread, goneMs, goneReadMs };
+    return { ...each, isWhole: isUnread, goneMs };
   });
   return { retained, aheadMs };
 }
@@ -69,9 +67,11 @@ async function find(runtime: Runtime, partition: string, past: Past | undefined)
   const end = Math.max(extent.end, stated?.first ?? 0, past?.partitions.get(partition)?.seen ?? 0);
   const first = stated?.first ?? extent.first;
   const needsSample = !stated || (stated.wholeFrom > 0 && geometry.windows !== undefined);
-  const events = needsSample ? await firstEvents(runtime, partition, first, Math.min(end, first + SAMPLE_EVENTS)) : [];
+  const sampleEnd = stated ? Math.min(end, first + SAMPLE_EVENTS) : end;
+  const events = needsSample ? await firstEvents(runtime, partition, first, sampleEnd) : [];
   const oldest = events.at(0);
-  const found = oldest?.sequenceNumber ?? Math.max(first, Math.min(end, (await source.extent(partition)).first));
+  // The reported first event may be gone, and all the others with it.
+  const found = oldest?.sequenceNumber ?? end;
   const edge = stated ?? { first: found, wholeFrom: found, goneByMs: oldest?.enqueuedMs };
   return { ...edge, partition, end, aheadMs: edge.wholeFrom > 0 ? await aheadMsOf(runtime, partition, events) : 0 };
 }

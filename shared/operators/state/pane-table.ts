@@ -51,6 +51,10 @@ export class PaneTable implements Table {
     return this.panes.get(pane)!;
   }
 
+  groupsOf(pane: number): number {
+    return this.panes.get(pane)?.size ?? 0;
+  }
+
   /** Once per pane and turn. Afterwards `incoming` holds the new totals of its keys. */
   mergeIn(pane: number, incoming: Groups): void {
     const { size } = this;

@@ -1,0 +1,23 @@
+import type { Item } from '../../operators/item.js';
+import { MIN_TIME } from '../../query/time.js';
+import type { ControlHead, Cursor } from '../layout.js';
+import type { Runtime } from '../runtime.js';
+
+/** The least start of a window that holds no event up to this time, and no duplicate of one. */
+export function wholeFromMs({ geometry }: Runtime, goneMs: number): number {
+  if (!geometry.windows || goneMs === MIN_TIME) return MIN_TIME;
+  return geometry.windows.startAfter(goneMs + geometry.duplicatesApartMs);
+}
+
+/** Windows that start before this are not whole, by what the reset found or what a log has missed since. */
+export function emitsFromMs(runtime: Runtime, control: ControlHead, logs: readonly Pick<Cursor, 'goneMs'>[]): number {
+  const goneMs = Math.max(MIN_TIME, ...logs.map((log) => log.goneMs ?? MIN_TIME));
+  return Math.max(control.emitsFromMs, wholeFromMs(runtime, goneMs));
+}
+
+/** Picks the events that a replay reads only so that a duplicate check knows them. */
+export function settledBy({ replay }: ControlHead): ((item: Pick<Item, 'partition' | 'event'>) => boolean) | undefined {
+  if (!replay || replay.rowsFromMs === MIN_TIME) return undefined;
+  return ({ partition, event }) =>
+    event.enqueuedMs < replay.rowsFromMs && event.sequenceNumber < (replay.ranges[partition]?.counted ?? 0);
+}

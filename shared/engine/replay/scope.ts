@@ -1,0 +1,62 @@
+import { MAX_TIME, MIN_TIME } from '../../query/time.js';
+import type { Runtime } from '../runtime.js';
+import { openSessionsFrom, type Past } from './past.js';
+import { wholeFromMs } from './reach.js';
+
+export interface ResetRequest {
+  /** `MIN_TIME` for all that the source retains. */
+  readonly fromMs: number;
+  /** Starts exactly there, and goes ahead although results get worse. */
+  readonly force: boolean;
+}
+
+/** What a reset would give up, of what the query would otherwise go on to write. */
+export type Harm = 'state' | 'open-windows' | 'whole-table';
+
+/** Which of the results a replay computes. */
+export interface Scope {
+  /** In event time for windows, and otherwise by arrival. It may lie before the time asked for. */
+  readonly fromMs: number;
+  readonly emitsFromMs: number;
+  readonly harm?: Harm;
+}
+
+export interface WindowFacts {
+  readonly past: Past | undefined;
+  readonly goneMs: number;
+  readonly closedMs: number;
+}
+
+/** The state is dropped, so the range must take in every window that was still open, whatever was asked for. */
+export async function scopeOfWindows(
+  runtime: Runtime,
+  request: ResetRequest,
+  { past, goneMs, closedMs }: WindowFacts,
+): Promise<Scope> {
+  const { plan, geometry } = runtime;
+  const windows = geometry.windows!;
+  const sessionsFromMs = !windows.areSessions ? MAX_TIME : past ? await openSessionsFrom(past) : MIN_TIME;
+  const openFromMs = Math.min(sessionsFromMs, windows.firstStart(closedMs));
+  const neverCloses = !plan.watermark || plan.mode === 'complete';
+  // A dead letter that counts now can join an open session to any number of closed ones.
+  const mayReachBack = sessionsFromMs < MAX_TIME && past?.hasLetters;
+  // The windows that the last reset left out stay out, unless they are asked for.
+  const writtenFromMs = past?.control.emitsFromMs ?? MIN_TIME;
+  const neededMs =
+    neverCloses || mayReachBack || past?.isReplaying ? writtenFromMs : Math.max(writtenFromMs, openFromMs);
+  const fromMs = request.force ? request.fromMs : Math.min(request.fromMs, neededMs);
+  const emitsFromMs = Math.max(fromMs, wholeFromMs(runtime, goneMs));
+
+  const firstOf = (ms: number): number => (windows.areSessions ? ms : windows.startAfter(ms - 1));
+  if (firstOf(emitsFromMs) <= firstOf(writtenFromMs)) return { fromMs, emitsFromMs };
+  if (plan.mode === 'complete' && !plan.sink.keyed) return { fromMs, emitsFromMs, harm: 'whole-table' };
+  const losesOpen = windows.areSessions ? sessionsFromMs < emitsFromMs : openFromMs < firstOf(emitsFromMs);
+  return { fromMs, emitsFromMs, harm: losesOpen ? 'open-windows' : undefined };
+}
+
+/** A running total and custom state each depend on every event since the first. */
+export function scopeWithoutWindows({ plan }: Runtime, { fromMs, force }: ResetRequest, isWhole: boolean): Scope {
+  if (!plan.computation) return { fromMs, emitsFromMs: MIN_TIME };
+  const harm = !isWhole || (force && fromMs > MIN_TIME) ? 'state' : undefined;
+  return { fromMs: force ? fromMs : MIN_TIME, emitsFromMs: MIN_TIME, harm };
+}

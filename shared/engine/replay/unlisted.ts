@@ -1,0 +1,46 @@
+import { keyReader } from '../../operators/key.js';
+import { groupId, type WrittenRow } from '../../operators/output.js';
+import type { ResultRow } from '../../ports/sink.js';
+import { BUDGETS } from '../../ports/budgets.js';
+import { formatTime, MAX_TIME } from '../../query/time.js';
+import { SinkError } from '../errors.js';
+import type { Runtime } from '../runtime.js';
+
+/** Whether the sink can stand in for a ledger that was not kept: it can be read, and its rows show their ids. */
+export function canListRows({ plan, sink, geometry }: Runtime): boolean {
+  return (
+    sink.read !== undefined && geometry.windows !== undefined && plan.resultSteps.every(({ kind }) => kind === 'filter')
+  );
+}
+
+/** The sink's rows with the latest starts in a range. It gives all the rows of each start that it gives. */
+export async function listRows({ plan, sink }: Runtime, fromMs: number, endMs: number): Promise<WrittenRow[]> {
+  const keyOf = keyReader(plan.computation!.keys);
+  const range = { from: formatTime(fromMs) ?? '0', toExclusive: endMs === MAX_TIME ? undefined : formatTime(endMs)! };
+  const found: WrittenRow[] = [];
+  let continuation: string | undefined;
+  do {
+    const page = await sink.read!({ query: plan.name, ...range, limit: BUDGETS.pageKeys, continuation }).catch(
+      (error: unknown) => {
+        throw new SinkError(plan.sink.label, error);
+      },
+    );
+    for (const row of page.rows) {
+      const startMs = Date.parse(row.windowStart as string);
+      if (found.length >= BUDGETS.pageKeys && startMs < found.at(-1)![2]) return found;
+      const id = idOf(row, startMs, keyOf);
+      if (id !== undefined) found.push([id, JSON.stringify(row), startMs]);
+    }
+    ({ continuation } = page);
+  } while (continuation !== undefined);
+  return found;
+}
+
+function idOf(row: ResultRow, startMs: number, keyOf: ReturnType<typeof keyReader>): string | undefined {
+  try {
+    return Number.isNaN(startMs) ? undefined : groupId({ startMs, endMs: startMs }, keyOf(row));
+  } catch {
+    // An earlier version of the query wrote it, with other fields.
+    return undefined;
+  }
+}
