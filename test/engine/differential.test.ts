@@ -204,5 +204,8 @@ test('a snapshot keeps columns that are numbers in one block, and text or missin
     everyKey(() => 0.5),
   );
   const expected = times(size, (key) => `d${key} ${key === 0 ? '3 null' : `2 ${key === text ? 'text' : key}`}`);
-  expect(rig.batches.at(-1).changes.map(({ row }) => `${row.device} ${row.n} ${row.most}`)).toEqual(expected);
+  const parts = rig.batches.filter(({ id }) => id.number === rig.batches.at(-1).id.number);
+  expect(parts.flatMap(({ changes }) => changes).map(({ row }) => `${row.device} ${row.n} ${row.most}`)).toEqual(
+    expected,
+  );
 }, 60_000);
