@@ -190,6 +190,8 @@ export interface LogHead {
   /** Events that the source dropped while the replay was reading, and a time that none of them is later than. */
   readonly gaps?: readonly Span[];
   readonly goneMs?: number;
+  /** No event that was counted as lost is later than this. Marks tell only of those that were read. */
+  readonly lostMs?: number;
   /** The marks that are not in the timeline yet, and `ReplayRange.earlierMs`. */
   readonly marks?: readonly Mark[];
   readonly earlierMs?: number;

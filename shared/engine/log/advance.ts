@@ -106,6 +106,7 @@ export function advance(
   if (sequenceNumber === head.sequenceNumber && element === head.element) return undefined;
 
   intake.counts.lost += gaps.reduce((sum, [first, next]) => sum + next - first, 0);
+  const aheadMs = Math.max(head.aheadMs ?? 0, intake.aheadMs);
   const { read, late, rejected } = intake.counts;
   const fade = Math.exp(-read / RECENT_EVENTS);
   const next: LogHead = {
@@ -116,7 +117,8 @@ export function advance(
     vouchedMs: Math.max(head.vouchedMs, intake.vouchedMs),
     latestMs: Math.max(head.latestMs, intake.latestMs),
     activeMs: Math.max(head.activeMs, intake.activeMs),
-    aheadMs: Math.max(head.aheadMs ?? 0, intake.aheadMs),
+    aheadMs,
+    lostMs: gaps.length === 0 ? head.lostMs : Math.max(head.lostMs ?? MIN_TIME, gaps.at(-1)![2] + aheadMs),
     marks: marks.length === 0 ? head.marks : [...(head.marks ?? []), ...marks],
     counts: addCounts(head.counts, intake.counts),
     recent: { read: head.recent.read * fade + read, setAside: head.recent.setAside * fade + late + rejected },

@@ -97,7 +97,7 @@ export async function readPast(
     watermarkMs: isSameSource && hasSameField ? watermarkMs : MIN_TIME,
     isReplaying,
     latestMs: hasSameField ? greatest(latestRead, MIN_TIME) : MIN_TIME,
-    goneMs: hasSameField ? greatest((head) => head.goneMs, replay?.goneMs ?? MIN_TIME) : MIN_TIME,
+    goneMs: hasSameField ? greatest(latestMissed, replay?.goneMs ?? MIN_TIME) : MIN_TIME,
     aheadMs: greatest((head) => head.aheadMs, replay?.aheadMs ?? 0),
   };
 }
@@ -111,6 +111,10 @@ export async function openSessionsFrom({ generation, isUsable, closedMs }: Past)
     1,
   );
   return Math.min(MAX_TIME, ...starts.map((startMs) => startMs ?? MIN_TIME));
+}
+
+function latestMissed({ goneMs = MIN_TIME, lostMs = MIN_TIME }: LogHead): number {
+  return Math.max(goneMs, lostMs);
 }
 
 function partitionPast(
