@@ -12,7 +12,7 @@ import { RetiredError, SinkError } from '../errors.js';
 import type { Generation } from '../generation.js';
 import type { Head, NewRecord } from '../journal.js';
 import { DEAD, DOUBTFUL, type InheritedHead, WITHHELD, WRITTEN } from '../layout.js';
-import { homeOf, homesOf, INHERITED } from '../letter-homes.js';
+import { homesOf } from '../letter-homes.js';
 import { openRecords, openRecordsByAge } from '../letter-records.js';
 import { decodeList, letterRecords, type LettersMeta } from '../letters.js';
 import { type Estate, homesIn, type Inheritance, progressName } from './estate.js';
@@ -71,8 +71,11 @@ export class Heir {
     if (!generation.control.hasLedger && canLoseRows(generation.runtime.plan) && canListRows(generation.runtime)) {
       await this.goThroughSink();
     }
-    for await (const { letters } of openRecords(generation, homeOf(generation, INHERITED)!)) {
-      for (const letter of letters.values()) this.isFirst(letter);
+    // The replay may have set an event aside again, in a window that it did not write.
+    for (const home of homesOf(generation, Object.keys(generation.control.starts))) {
+      for await (const { letters } of openRecords(generation, home)) {
+        for (const letter of letters.values()) this.isFirst(letter);
+      }
     }
     for (const estate of estates.toReversed()) await passingDamage(this.goThroughLetters(estate));
     const own = { generation, partitions: Object.keys(generation.control.starts), isOfSameSource: true };
