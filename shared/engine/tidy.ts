@@ -1,6 +1,8 @@
 import { MIN_TIME } from '../query/time.js';
 import { inParallel } from './concurrency.js';
 import type { Generation } from './generation.js';
+import type { Journal } from './journal.js';
+import { DEAD } from './layout.js';
 import { expireLedger } from './replay/ledger.js';
 
 /** Deletes what is kept only for a replay of events that the source has since dropped, and what a crash left of one. */
@@ -32,7 +34,11 @@ export async function tidy(generation: Generation): Promise<void> {
       const hasDropped = partitions.some((partition) => firsts.get(partition)! > (rangeOf(partition).origin ?? 0));
       if (!hasDropped && goneMs === MIN_TIME) return;
       const journals = [...shards.map(({ journal }) => journal), ...(control.replay ? [generation.inherited] : [])];
-      await inParallel(journals, (journal) => expireLedger(journal, goneMs));
+      await inParallel<Journal<unknown>, void>(journals, async (journal) => {
+        await expireLedger(journal, goneMs);
+        const head = await journal.head();
+        if (head) await journal.collectChunks(head, DEAD);
+      });
     },
   );
 }

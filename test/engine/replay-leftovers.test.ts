@@ -1,0 +1,57 @@
+import { count, session, tumbling } from 'tidemark';
+import { afterEach, expect, it } from 'vitest';
+import { BUDGETS } from '../../shared/ports/budgets.js';
+import { counting, fromHub, HOUR, lettersOf, MINUTE, Site, START, to } from '../recovery/site.js';
+
+const budgets = { ...BUDGETS };
+afterEach(() => Object.assign(BUDGETS, budgets));
+
+it('leaves out of a replay the window of an event that was lost before it was read', async () => {
+  const site = new Site();
+  const engine = site.start(counting({ mode: 'update' }));
+  await site.feed(engine, [{ time: site.at(10 * MINUTE) }]);
+  site.send([{ time: site.at(HOUR + 10 * MINUTE) }]);
+  site.hub.expire('0', 2);
+  for (const minutes of [80, 130]) await site.feed(engine, [{ time: site.at(minutes * MINUTE) }]);
+
+  await site.replay(engine);
+  expect(site.hoursWritten()).toEqual([2]);
+  expect(site.counts()).toEqual([1, 1, 1]);
+});
+
+it('keeps one letter of an event that a replay sets aside again, in a window that it does not write', async () => {
+  const site = new Site();
+  const rows = fromHub()
+    .withWatermark('time', '1 minute')
+    .dropDuplicates('key')
+    .filter(({ key }) => {
+      if (key === 'bad') throw new Error('Not this one.');
+      return true;
+    });
+  const engine = site.start(to(rows.groupBy().window(tumbling('1 hour')).aggregate({ n: count() })));
+  await site.feed(engine, [{ time: site.at(59 * MINUTE), key: 'bad' }]);
+  await site.feed(engine, [{ time: site.at(2 * HOUR), key: 'good' }]);
+
+  await site.replay(engine, START + HOUR);
+  expect((await lettersOf(engine)).map(({ reason }) => reason)).toEqual(['failed']);
+});
+
+it('deletes the chunks of an inherited ledger with its records', async () => {
+  Object.assign(BUDGETS, { inlineBytes: 1, headMarks: 1 });
+  const site = new Site();
+  const engine = site.start(counting({ window: session('1 minute') }));
+  const inherited = () =>
+    [...site.store.spaces].flatMap(([space, rows]) => (space.endsWith('|inherited') ? [...rows.keys()] : []));
+  const feedAt = async (hours) => {
+    for (const hour of hours) await site.feed(engine, [{ time: site.at(hour * HOUR) }]);
+  };
+  await feedAt([0, 1, 2]);
+  await site.replay(engine, START + 2 * HOUR);
+  await feedAt([3, 4, 5]);
+  await site.tick(engine, 2 * HOUR);
+  expect(inherited().filter((key) => key.startsWith('chunk'))).not.toEqual([]);
+
+  site.hub.expire('0', 5);
+  await site.tick(engine, 2 * HOUR);
+  expect(inherited()).toEqual(['head']);
+});
