@@ -1,12 +1,10 @@
 import assert from 'node:assert/strict';
 import type { StoredDeadLetter } from '../../shared/engine/dead-letters.js';
 import type { Inspection } from '../../shared/engine/inspect.js';
-import { logSpace } from '../../shared/engine/layout.js';
 import type { ResultRow } from '../../shared/ports/sink.js';
-import { MAX_SKEW_MS } from './instance.js';
-import { MAX_CLOCK_SKEW_MS } from './queries.js';
+import { watermarkBounds } from './lateness.js';
 import type { Reading, Sent } from './senders.js';
-import { windowsAt } from './windows.js';
+import { lastEnd } from './windows.js';
 import type { World } from './world.js';
 
 /** A reading that must be in the result once. */
@@ -17,123 +15,144 @@ export interface Counted extends Reading {
 }
 
 export interface Accounts {
+  /** These three are of the last generation. */
   readonly counted: readonly Counted[];
-  /** Good readings that the source still has, and that lie before the start of a replay. */
-  readonly passedOver: readonly Reading[];
+  readonly setAside: ReadonlySet<number>;
   readonly refusedRows: readonly ResultRow[];
+  /** The ids of the readings that are in a letter of any generation, kept or expired, alone or in a row. */
+  readonly inLetters: ReadonlySet<number>;
+  /** The readings whose letters the last generation has taken over. */
+  readonly inherited: readonly Sent[];
 }
-
-/** How old an instance's list of partitions may be. */
-const PARTITIONS_AGE_MS = 1000;
 
 const IN_HANDLER = 'throws in Apply, in the handler';
 
 const placeOf = ({ partition, sequenceNumber, element = 0 }) => `${partition}:${sequenceNumber}:${element}`;
+const rowIn = ({ body }: StoredDeadLetter): ResultRow => JSON.parse(Buffer.from(body).toString());
+const isOfRow = ({ reason }: StoredDeadLetter) => reason === 'refused';
+const isOfShortRow = ({ message }: StoredDeadLetter) => message.includes('the row is short');
+const isOfGoneFile = ({ message }: StoredDeadLetter) => message.includes('The file was deleted');
+
+/** The ids of the readings that a row has counted. */
+export function idsIn({ ids, id }: ResultRow): number[] {
+  return ids === undefined ? (id === undefined ? [] : [Number(id)]) : String(ids).split(' ').map(Number);
+}
 
 /** Checks that each element was lost, set aside, filtered or accepted, once and for a reason, as the counters say. */
-export function account(world: World, inspection: Inspection, letters: readonly StoredDeadLetter[]): Accounts {
-  const { senders, scenario } = world;
-  const ofEvents = letters.filter(({ reason }) => reason !== 'refused');
+export function account(
+  world: World,
+  inspection: Inspection,
+  listed: readonly StoredDeadLetter[],
+  fromMs: number,
+): Accounts {
+  const { senders, scenario, store } = world;
+  const { generation, starts } = inspection.control;
+  const { own, inherited, all } = sortLetters(world, listed);
+  const ofEvents = own.filter((letter) => !isOfRow(letter) && !isOfGoneFile(letter));
   const letterAt = new Map(ofEvents.map((letter) => [placeOf(letter), letter]));
   assert.equal(letterAt.size, ofEvents.length, 'An element has two dead letters.');
-  const lost = reportedLost(world, inspection);
+  const goneFiles = new Map(own.filter(isOfGoneFile).map(({ sequenceNumber, element }) => [sequenceNumber, element!]));
+  const lost = senders.partitions.map((partition) => store.lostBy(generation, partition));
+  const revived = store.revived.filter(({ id }) => id.startsWith(`${generation}-`)).map(placeOf);
+  const boundOf = watermarkBounds(world);
 
-  const counts = { read: 0, accepted: 0, filtered: 0, late: 0, rejected: 0, lost: lost.size };
-  const totals = { duplicates: 0, setAside: letters.length - ofEvents.length };
+  const lostCount = lost.reduce((sum, { size }) => sum + size, 0);
+  const counts = { read: goneFiles.size, accepted: 0, filtered: 0, late: 0, rejected: goneFiles.size, lost: lostCount };
+  const totals = { duplicates: 0, setAside: own.filter(isOfRow).length - revived.length };
   const counted = new Map<number, Counted>();
-  const passedOver: Reading[] = [];
+  const setAside = new Set<number>();
   // New code can let a reading through the duplicate check, and old code throw on it later. It is still the first.
   const firsts = senders.sent.filter((sent) => letterAt.get(placeOf(sent))?.message === IN_HANDLER);
   const deadFirsts = new Set(scenario.dedupe === 'none' ? [] : firsts.map(({ reading }) => reading!.id));
   for (const sent of senders.sent) {
-    const { reading, partition, sequenceNumber } = sent;
+    const { reading, partition, sequenceNumber, element } = sent;
     const place = placeOf(sent);
-    const isExpired = sent.enqueuedMs < senders.retainedFromMs;
-    const isFiltered = reading?.flaw === 'dropped' || (scenario.joins && reading?.device === 'stray');
-    if (sequenceNumber < (inspection.control.starts[partition] ?? 0)) {
-      assert(isExpired || world.replayPoints.length > 0, `The query started after ${place}.`);
-      if (!isExpired && reading?.flaw === 'none' && !isFiltered && !isFuture(world, sent)) passedOver.push(reading);
-      continue;
-    }
-    if (lost.has(`${partition}:${sequenceNumber}`)) {
-      assert(isExpired, `${place} was reported as lost, and the source still has it.`);
-      continue;
+    if (!revived.includes(place)) {
+      if (sequenceNumber < (starts[partition] ?? 0)) continue;
+      if (lost[partition].has(sequenceNumber) || element >= (goneFiles.get(sequenceNumber) ?? Infinity)) {
+        assert(sent.goneMs < Infinity, `${place} was reported as lost, and the source still has it.`);
+        continue;
+      }
     }
 
     counts.read++;
-    const boundMs = watermarkBound(world, sent);
+    const boundMs = boundOf(sent);
     const letter = letterAt.get(place);
     letterAt.delete(place);
     if (letter) {
-      assert(sent.body.equals(letter.body), `The dead letter of ${place} has other bytes.`);
       assert(isJustified(world, letter.reason, sent, boundMs), `${place} was set aside wrongly: ${letter.message}`);
       const isOfApply = letter.message === 'throws in Apply' || letter.message === IN_HANDLER;
       counts[isOfApply ? 'accepted' : letter.reason === 'late' ? 'late' : 'rejected']++;
       if (isOfApply) totals.setAside++;
+      if (reading) setAside.add(reading.id);
       continue;
     }
-    assert(reading && !isFuture(world, sent), `${place} has no dead letter.`);
-    counts[isFiltered ? 'filtered' : 'accepted']++;
-    if (isFiltered) continue;
-    if (counted.has(reading.id) || deadFirsts.has(reading.id)) totals.duplicates++;
-    if (deadFirsts.has(reading.id)) continue;
+    assert(senders.timeOf(sent) > -Infinity, `${place} has no dead letter.`);
+    counts[senders.counts(sent) ? 'accepted' : 'filtered']++;
+    if (!senders.counts(sent)) continue;
+    const { id, flaw } = reading!;
+    if (counted.has(id) || deadFirsts.has(id)) totals.duplicates++;
+    if (deadFirsts.has(id)) continue;
     // A reading that was retried may have come at any later time. Of duplicates, the last may be the one that counts.
-    counted.set(reading.id, { ...reading, sent, boundMs: reading.flaw === 'none' ? boundMs : Infinity });
+    const wasRetried = flaw !== 'none' || revived.includes(place);
+    counted.set(id, { ...reading!, sent, boundMs: wasRetried ? Infinity : boundMs });
   }
   assert.deepEqual([...letterAt.keys()], [], 'There are dead letters of events that were not to be read.');
 
   const sum = (items, of) => items.reduce((total, { head }) => total + (head ? of(head) : 0), 0);
-  const reported = Object.keys(counts).map((name) => [name, sum(inspection.logs, (head) => head.counts[name])]);
+  const { logs, shards } = inspection;
+  const reported = Object.keys(counts).map((name) => [name, sum(logs, (head) => head.counts[name])]);
   assert.deepEqual(Object.fromEntries(reported), counts);
-  const duplicates = sum(inspection.shards, (head) => head.duplicates);
-  const setAside = sum(inspection.shards, (head) => head.setAside) - sum(inspection.logs, (head) => head.recovered);
-  assert.deepEqual({ duplicates, setAside }, totals);
+  const duplicates = sum(shards, (head) => head.duplicates);
+  assert.deepEqual(
+    { duplicates, setAside: sum(shards, (head) => head.setAside) - sum(logs, (head) => head.recovered) },
+    totals,
+  );
 
-  const refused = letters.filter(({ reason }) => reason === 'refused');
-  const refusedRows = refused.map(({ body }) => JSON.parse(Buffer.from(body).toString()));
-  return { counted: [...counted.values()], passedOver, refusedRows };
-}
-
-/** A commit that raises the count of lost events says so of the first that it moves past. */
-function reportedLost({ store }: World, { control, logs }: Inspection): Set<string> {
-  const lost = new Set<string>();
-  for (const { partition } of logs.filter(({ head }) => head?.counts.lost)) {
-    let [next, total] = [control.starts[partition] ?? 0, 0];
-    for (const { sequenceNumber, counts } of store.headsOf(logSpace({ query: 'q', ...control }, partition))) {
-      for (; total < counts.lost; total++) lost.add(`${partition}:${next++}`);
-      next = sequenceNumber;
-    }
+  for (const row of own.filter(isOfShortRow).map(rowIn)) {
+    assert(Date.parse(row.windowStart) < fromMs, `The window of ${row.windowStart} is whole, and was set aside.`);
   }
-  return lost;
+  const sentAt = new Map(senders.sent.map((sent) => [placeOf(sent), sent]));
+  const eventsOf = (letters: readonly StoredDeadLetter[]): Sent[] =>
+    letters.flatMap((letter) => {
+      if (isOfRow(letter) || isOfGoneFile(letter)) return [];
+      const sent = sentAt.get(placeOf(letter))!;
+      assert(sent.body.equals(letter.body), `The dead letter of ${placeOf(letter)} has other bytes.`);
+      return sent;
+    });
+  const kept = eventsOf(listed);
+  assert.equal(new Set(kept).size, kept.length, 'An element has a dead letter in two generations.');
+  const inRows = all.filter(isOfRow).map(rowIn).flatMap(idsIn);
+  return {
+    counted: [...counted.values()],
+    setAside,
+    refusedRows: own.filter((letter) => isOfRow(letter) && !isOfShortRow(letter)).map(rowIn),
+    inLetters: new Set([...eventsOf(all).flatMap(({ reading }) => reading?.id ?? []), ...inRows]),
+    inherited: eventsOf(inherited),
+  };
 }
 
-function isFuture({ scenario }: World, { reading, enqueuedMs }: Sent): boolean {
-  return scenario.watermark && reading!.time - enqueuedMs > MAX_CLOCK_SKEW_MS;
+/** A letter that has expired stands for its event as one that is kept does, if it had its time. */
+function sortLetters({ store, scenario, skewMs }: World, listed: readonly StoredDeadLetter[]) {
+  const { generation } = store.control!;
+  for (const { id } of listed) assert(id.startsWith(`${generation}-`), `The letter ${id} was never taken over.`);
+  for (const { id, setAsideTime, endedMs } of store.expired) {
+    assert(endedMs + skewMs - setAsideTime.getTime() >= scenario.keepMs, `The letter ${id} expired early.`);
+  }
+  const all = [...listed, ...store.expired];
+  const last = all.filter(({ id }) => id.startsWith(`${generation}-`));
+  const isInherited = ({ id }) => id.includes('-old-');
+  return { own: last.filter((letter) => !isInherited(letter)), inherited: last.filter(isInherited), all };
 }
 
-/** Lag is not lateness: only what was enqueued before an event can make it late, however the partitions were read. */
-function watermarkBound(world: World, event: Sent): number {
-  const { scenario, senders } = world;
-  if (!scenario.watermark) return -Infinity;
-  const unseenUntilMs = senders.addedMs[event.partition] + PARTITIONS_AGE_MS;
-  const index = senders.sent.indexOf(event);
-  const times = senders.sent
-    .filter(
-      (other, at) => (at < index || other.enqueuedMs <= unseenUntilMs) && other.reading && !isFuture(world, other),
-    )
-    .map(({ reading, enqueuedMs }) => Math.min(reading!.time, enqueuedMs));
-  if (scenario.closesWhenQuiet) times.push(Math.max(event.enqueuedMs, unseenUntilMs) + MAX_SKEW_MS);
-  return Math.max(...times) - scenario.delayMs;
-}
-
-function isJustified(world: World, reason: string, sent: Sent, boundMs: number): boolean {
-  const { computation, hasWindows, mode, dedupe } = world.scenario;
+function isJustified({ scenario, senders }: World, reason: string, sent: Sent, boundMs: number): boolean {
+  const { computation, hasWindows, aggregates, mode, dedupe } = scenario;
   const { reading } = sent;
   if (!reading) return reason === 'invalid';
   if (reason === 'failed') return reading.flaw.startsWith('throws');
-  if (isFuture(world, sent)) return reason === 'future';
+  if (senders.timeOf(sent) === -Infinity) return reason === 'future';
   if (reason !== 'late') return false;
   if (dedupe === 'within watermark' && reading.time <= boundMs) return true;
-  if (hasWindows) return mode !== 'complete' && windowsAt(computation, reading.time).at(-1)![1] <= boundMs;
-  return ['event-timers', 'state'].includes(computation) && reading.time < boundMs;
+  if (hasWindows) return mode !== 'complete' && lastEnd(computation, reading.time) <= boundMs;
+  return !aggregates && computation !== 'rows' && reading.time < boundMs;
 }

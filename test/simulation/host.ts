@@ -17,12 +17,13 @@ export class Host {
 
   /** The partition has new events. */
   wake(partition: string): void {
-    const { scheduler, dice } = this.world;
+    const { scheduler, dice, scenario } = this.world;
     const owner = this.owners.get(partition);
     if (!owner || owner.instance.isDead || owner.instance.isFrozen) return this.reassign(partition);
     if (owner.isBusy) return;
     owner.isBusy = true;
-    scheduler.after(dice.pick([0, 0, 0, 2000, 40_000]) * dice.random(), () => this.pump(partition, owner));
+    const waitMs = dice.pick(scenario.isLong ? [0, 5000, 10_000] : [0, 0, 0, 2000, 40_000]);
+    scheduler.after(waitMs * dice.random(), () => this.pump(partition, owner));
   }
 
   private reassign(partition: string): void {
@@ -48,7 +49,7 @@ export class Host {
 
   private async receive(partition: string, sequenceNumber: number): Promise<readonly SourceEvent[] | undefined> {
     for await (const events of this.world.senders.hub.read(partition, { sequenceNumber, element: 0 }, Infinity)) {
-      return events.slice(0, this.world.dice.between(1, 6));
+      return this.world.senders.noteBatch(partition, events.slice(0, this.world.dice.between(1, 6)));
     }
     return undefined;
   }
@@ -57,6 +58,7 @@ export class Host {
   private async deliver(partition: string, batch: readonly SourceEvent[], instance: Instance): Promise<boolean> {
     const { faults, scheduler } = this.world;
     for (let waitMs = 1000; !faults.fires('batch skipped'); waitMs = Math.min(3 * waitMs, 30_000)) {
+      if (scheduler.nowMs > this.world.hostStopsMs) break;
       if (await instance.invoke((engine) => engine.process(partition, batch))) break;
       if (instance.isDead) return false;
       await scheduler.sleep(waitMs);

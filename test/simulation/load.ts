@@ -11,14 +11,81 @@ export const SAFEGUARDS = {
     'etag: (await this.store.get(this.space, HEAD))?.etag,',
   ],
   'version-check': ['shared/sinks/version.ts', 'return isLater(batch, stored);', 'return true;'],
-  'replay-skip': ['shared/engine/log/advance.ts', 'if (event.sequenceNumber < sequenceNumber) continue;', ''],
-  'gap-read': [
-    'shared/engine/feed.ts',
-    'await this.readUpTo(partition, hasHoles ? end : first, observer, proceeds)',
-    'true',
+  'repeat-skip': [
+    'shared/engine/log/advance.ts',
+    'if (event.sequenceNumber < sequenceNumber) continue;',
+    'sequenceNumber = event.sequenceNumber;',
   ],
+  'gap-read': ['shared/engine/feed.ts', 'first === sequenceNumber;', 'first >= sequenceNumber;'],
   'chunk-grace': ['shared/engine/journal.ts', 'recordKey(CHUNK, head.number + 1)', '`${CHUNK}|~`'],
   'pledge-wait': ['shared/engine/log/advance.ts', '!pledge || head.sequenceNumber < pledge.end', '!pledge'],
+
+  'snapshot-rows': [
+    'shared/operators/state/keyed-table.ts',
+    'keys.slice(at, at + BUDGETS.snapshotBlockRows)',
+    'keys.slice(at, at + BUDGETS.snapshotBlockRows - 1)',
+  ],
+  'retry-marks': [
+    'shared/engine/letter-expiry.ts',
+    /if \(meta && !isOld\(generation, meta\.atMs\)\) break;[^]*?\|\| due\.push/,
+    'if (due.push',
+  ],
+  'due-rebuild': [
+    'shared/operators/state/keyed-table.ts',
+    'queue.update(key, values)',
+    'queue.update(key, { size: values.size, keys: () => this.before.keys() })',
+  ],
+
+  'own-retention': [
+    'shared/engine/replay/retained.ts',
+    'return { retained, aheadMs };',
+    'return { retained: retained.map((each) => ({ ...each, goneMs: Math.max(each.goneMs, ...found.map(({ wholeFrom, goneByMs }) => (wholeFrom && goneByMs) || MIN_TIME)) })), aheadMs };',
+  ],
+  'session-gap': ['shared/operators/geometry.ts', 'timeMs + gapMs + 1', 'timeMs + 1'],
+  'first-event': [
+    'shared/engine/replay/retained.ts',
+    'const found = oldest?.sequenceNumber ??',
+    'const found = first ??',
+  ],
+  'reach-back': ['shared/engine/replay/plan.ts', 'Math.min(request.fromMs, neededMs)', 'request.fromMs'],
+  'held-rows': [
+    'shared/engine/log/advance.ts',
+    'isHeld: geometry.closes, isOpen };',
+    'isHeld: false, isOpen: false };',
+  ],
+  'whole-rows': [
+    'shared/operators/pane-aggregation.ts',
+    "'append' || turn.replay === 'running') return;",
+    "'append' || (turn.replay === 'running' && this.closing)) return;",
+  ],
+  'inherit-letters': ['shared/engine/replay/heir.ts', 'if (!remains || !this.isFirst(remains)) continue;', 'continue;'],
+  'stale-rows': ['shared/engine/replay/heir.ts', 'if (changes.size > 0) {', 'if (false) {'],
+  'in-step': [
+    'shared/engine/catch-up/catch-up.ts',
+    'geometry.closes && partitions.length > 1;',
+    'geometry.closes && false;',
+  ],
+  'history-wait': ['shared/engine/log/history.ts', 'HISTORY_WAIT_MS = 65_000', 'HISTORY_WAIT_MS = 0'],
+  'bounded-turns': [
+    'shared/operators/custom-state.ts',
+    'sizeBefore) >= BUDGETS.turnRows) break;',
+    'sizeBefore) < 0) break;',
+  ],
+  'settling-files': [
+    'shared/engine/quiet.ts',
+    'isRead && !feed.generation.runtime.source.isReceiving?.(partition)',
+    'isRead',
+  ],
+  'quiet-limit': [
+    'shared/engine/quiet.ts',
+    'await lastWait(feed, heads, clock.now() - delayMs)',
+    'clock.now() - delayMs',
+  ],
+  'delivery-progress': [
+    'shared/engine/outbox.ts',
+    'await bookmark.read();\n        this.partSize.resume();',
+    'this.partSize.resume();',
+  ],
 };
 
 export type Safeguard = keyof typeof SAFEGUARDS;
@@ -48,7 +115,7 @@ export async function loadSimulation(without?: Safeguard): Promise<typeof import
   }
 }
 
-function patching(patches: readonly string[][]): Plugin {
+function patching(patches: readonly (typeof SAFEGUARDS)[Safeguard][]): Plugin {
   const load = async ({ path }) => {
     let contents = await readFile(path, 'utf8');
     for (const [file, text, replacement] of patches.filter(([file]) => fromRoot(file) === path)) {

@@ -24,7 +24,9 @@ for (let seed = from; seed < from + seeds && !isInterrupted; seed++) {
   if (!outcome.error) {
     passed++;
   } else if (failed.push(seed) <= FAILURES_IN_FULL) {
-    console.log(`Seed ${seed} failed: ${JSON.stringify(outcome.scenario)}\n${outcome.error.message}`);
+    console.log(
+      `Seed ${seed} failed: ${JSON.stringify({ ...outcome.scenario, ...outcome.budgets })}\n${outcome.error.message}`,
+    );
     console.log(`Replay it: npm run simulate -- --seeds 1 --from ${seed}${without ? ` --without ${without}` : ''}\n`);
   } else if (!without) {
     console.log(`Seed ${seed} failed: ${outcome.scenario.kind}: ${outcome.error.message.split('\n')[0]}`);

@@ -1,41 +1,45 @@
 // The result, worked out naively from the readings that were not set aside. Where the guarantees leave a choice, as
 // with a reading behind the watermark that still has a window open, the `ids` of the rows tell which way it went.
 import assert from 'node:assert/strict';
-import type { Inspection } from '../../shared/engine/inspect.js';
 import type { ResultRow } from '../../shared/ports/sink.js';
-import { MIN_TIME } from '../../shared/query/time.js';
-import type { Accounts, Counted } from './accounts.js';
-import { EXPIRY_MS, GAP_MS, type Scenario, SILENCE_MS } from './queries.js';
+import { type Accounts, type Counted, idsIn } from './accounts.js';
+import { EXPIRY_MS, GAP_MS, PERIOD_MS, REPEATS, type Scenario, SILENCE_MS } from './queries.js';
 import type { Reading } from './senders.js';
 import { windowsAt } from './windows.js';
 import type { World } from './world.js';
 
-export function checkRows(world: World, { control }: Inspection, accounts: Accounts): void {
+/** Checks the rows of the last generation, in the windows that start at or after `fromMs`. */
+export function checkRows(world: World, { counted }: Accounts, fromMs: number, written: readonly ResultRow[]): void {
   const { scenario } = world;
-  const { generation, emitsFromMs } = control;
-  const mayLeaveOut = generation > 1 && world.faults.fired.has('retention takes events');
-  assert(mayLeaveOut || [MIN_TIME, ...world.replayPoints].includes(emitsFromMs), 'Windows are left out for no reason.');
-
-  const refused = scenario.mode === 'append' ? accounts.refusedRows : latestOfEach(accounts.refusedRows);
-  const rows = [...world.sink.rows(generation), ...refused].map(({ added, ...row }) => {
-    assert(added === undefined || added === null || added === row.n, 'An added aggregate passes for a whole one.');
-    return row;
-  });
-  const groups = groupBy(accounts.counted, ({ device }) => (scenario.keys.length > 0 ? device : undefined));
-  const expected = [...groups].flatMap(([device, readings]) => {
-    const actual = rows.filter((row) => row.device === device);
-    const passedOver = accounts.passedOver.filter((reading) => device === undefined || reading.device === device);
-    return (EXPECTED[scenario.computation] ?? windowRows)(readings, { scenario, actual, passedOver, emitsFromMs });
+  for (const { added, n } of written) {
+    assert(added === undefined || added === null || added === n, 'An added aggregate passes for a whole one.');
+  }
+  const expected = [...byKey(scenario, counted)].flatMap(([device, readings]) => {
+    const actual = written.filter((row) => row.device === device);
+    return (EXPECTED[scenario.computation] ?? windowRows)(readings, { scenario, actual });
   });
 
-  const [found, wanted] = [rows, expected].map((each) => each.map(canonical).sort());
-  if (found.join() !== wanted.join()) assert.deepEqual(found, wanted);
+  const isInRange = (row: ResultRow) => !(Date.parse(row.windowStart) < fromMs);
+  const [found, wanted] = [written, expected].map((rows) => rows.filter(isInRange).map(canonical).sort());
+  if (found.join() === wanted.join()) return;
+  const only = (rows, others) => rows.filter((row, at) => row === rows[at - 1] || !others.includes(row)).slice(0, 5);
+  assert.fail(['The sink differs. It has', ...only(found, wanted), 'and lacks', ...only(wanted, found)].join('\n'));
+}
+
+/** The last generation's rows, with those that the sink refused. */
+export function writtenRows({ scenario, sink, store }: World, { refusedRows }: Accounts): ResultRow[] {
+  const refused = scenario.mode === 'append' ? refusedRows : latestOfEach(refusedRows);
+  return [...sink.rows((generation) => generation === store.control!.generation), ...refused];
 }
 
 const EXPECTED = {
   rows: (readings: Counted[]) => readings.map(({ id, device, value, pad }) => ({ id, device, value, pad })),
   state: (readings: Counted[]) => [{ device: readings[0].device, n: readings.length, ids: listOf(readings) }],
-  session: sessionRows,
+  session: (readings: Counted[], { scenario, actual }) =>
+    sessionsOf(scenario, readings, actual).map((each) =>
+      aggregate(scenario, each, [each[0].time, each.at(-1)!.time + GAP_MS]),
+    ),
+  'repeating-timers': repeatingTimerRows,
   'event-timers': eventTimerRows,
   'clock-timers'(readings: Counted[], { actual }) {
     assert.equal(actual.flatMap(idsIn).sort().join(' '), listOf(readings));
@@ -43,18 +47,13 @@ const EXPECTED = {
   },
 };
 
-function windowRows(readings: Counted[], { scenario, actual, passedOver, emitsFromMs }): ResultRow[] {
+function windowRows(readings: Counted[], { scenario, actual }): ResultRow[] {
   const { computation, hasWindows, mode } = scenario;
-  for (const { id, time } of hasWindows ? passedOver : []) {
-    const isMissed = windowsAt(computation, time).some(([startMs]) => startMs >= emitsFromMs);
-    assert(!isMissed, `A replay passed over reading ${id}, and emits its window.`);
-  }
   const places = readings.flatMap((reading) =>
     windowsAt(computation, reading.time)
       .filter(([startMs, endMs], at, windows) => {
-        if (hasWindows && startMs < emitsFromMs) return false;
         if (mode === 'complete' || at === windows.length - 1 || endMs > reading.boundMs) return true;
-        return actual.some((row) => Date.parse(row.windowStart) === startMs && idsIn(row).includes(`${reading.id}`));
+        return actual.some((row) => Date.parse(row.windowStart) === startMs && idsIn(row).includes(reading.id));
       })
       .map((window) => ({ window, reading })),
   );
@@ -66,22 +65,42 @@ function windowRows(readings: Counted[], { scenario, actual, passedOver, emitsFr
     .filter(({ n }) => !scenario.filtersResults || n % 3 !== 0);
 }
 
-function sessionRows(readings: Counted[], { scenario, actual }): ResultRow[] {
-  const rowOf = ({ id }) => actual.find((row) => idsIn(row).includes(`${id}`));
-  const sessions: Counted[][] = [];
-  for (const reading of readings.toSorted((a, b) => a.time - b.time)) {
-    const previous = sessions.at(-1)?.at(-1);
-    const endMs = previous ? previous.time + GAP_MS : -Infinity;
-    const mayHaveClosed = scenario.mode === 'append' && endMs <= reading.boundMs;
-    if (reading.time > endMs || (mayHaveClosed && rowOf(reading) !== rowOf(previous!))) sessions.push([reading]);
-    else sessions.at(-1)!.push(reading);
-  }
-  return sessions.map((each) => aggregate(scenario, each, [each[0].time, each.at(-1)!.time + GAP_MS]));
+/** Each is in order of time. */
+export function sessionsOf(
+  scenario: Scenario,
+  counted: readonly Counted[],
+  written: readonly ResultRow[],
+): Counted[][] {
+  const rowOf = new Map(written.flatMap((row) => idsIn(row).map((id) => [id, row])));
+  return [...byKey(scenario, counted).values()].flatMap((readings) => {
+    const sessions: Counted[][] = [];
+    for (const reading of readings.toSorted((a, b) => a.time - b.time)) {
+      const previous = sessions.at(-1)?.at(-1);
+      const endMs = previous ? previous.time + GAP_MS : -Infinity;
+      const mayHaveClosed = scenario.mode === 'append' && endMs <= reading.boundMs;
+      const isApart = reading.time > endMs || (mayHaveClosed && rowOf.get(reading.id) !== rowOf.get(previous!.id));
+      if (isApart) sessions.push([reading]);
+      else sessions.at(-1)!.push(reading);
+    }
+    return sessions;
+  });
+}
+
+function inOrder(readings: readonly Counted[]): Counted[] {
+  // The sort is stable, and a partition's readings are in order already.
+  return readings.toSorted((a, b) => a.time - b.time || Number(a.sent.partition) - Number(b.sent.partition));
+}
+
+function repeatingTimerRows(readings: Counted[]): ResultRow[] {
+  return inOrder(readings).flatMap(({ id, device, time }, at, ordered) => {
+    const length = Math.min(REPEATS, Math.floor(((ordered[at + 1]?.time ?? Infinity) - time) / PERIOD_MS));
+    const repeats = Array.from({ length }, (_, n) => ({ device, after: id, repeatMs: time + (n + 1) * PERIOD_MS }));
+    return [{ device, id }, ...repeats];
+  });
 }
 
 function eventTimerRows(readings: Counted[]): ResultRow[] {
-  // The sort is stable, and a partition's readings are in order already.
-  const ordered = readings.toSorted((a, b) => a.time - b.time || Number(a.sent.partition) - Number(b.sent.partition));
+  const ordered = inOrder(readings);
   let n = 0;
   return ordered.flatMap(({ id, device, time }, at) => {
     const quietMs = (ordered[at + 1]?.time ?? Infinity) - time;
@@ -92,7 +111,7 @@ function eventTimerRows(readings: Counted[]): ResultRow[] {
   });
 }
 
-function aggregate({ keys }: Scenario, readings: readonly Reading[], window: readonly number[] | undefined) {
+export function aggregate({ keys }: Scenario, readings: readonly Reading[], window: readonly number[] | undefined) {
   const [{ device }] = readings;
   const values = readings.map(({ value }) => value);
   return {
@@ -112,21 +131,24 @@ function latestOfEach(rows: readonly ResultRow[]): ResultRow[] {
   return [...versions].map((each) => each.reduce((a, b) => (a.n > b.n ? a : b)));
 }
 
-function idsIn(row: ResultRow): string[] {
-  return String(row.ids).split(' ');
-}
-
 function listOf(readings: readonly Reading[]): string {
   const ids = readings.map(({ id }) => id);
   return ids.sort().join(' ');
 }
 
-function canonical(row: ResultRow): string {
-  const fields = Object.keys(row).sort();
+export function canonical(row: ResultRow): string {
+  const fields = Object.keys(row)
+    .filter((field) => field !== 'added')
+    .sort();
   return fields.map((field) => `${field}=${field === 'pad' ? String(row.pad).length : row[field]}`).join(', ');
 }
 
+function byKey({ keys }: Scenario, readings: readonly Counted[]): Map<string | undefined, Counted[]> {
+  return groupBy(readings, ({ device }) => (keys.length > 0 ? device : undefined));
+}
+
 function groupBy<Item, Key>(items: readonly Item[], keyOf: (item: Item) => Key): Map<Key, Item[]> {
-  const keys = new Set(items.map(keyOf));
-  return new Map([...keys].map((key) => [key, items.filter((item) => keyOf(item) === key)]));
+  const groups = new Map<Key, Item[]>();
+  for (const item of items) if (!groups.get(keyOf(item))?.push(item)) groups.set(keyOf(item), [item]);
+  return groups;
 }

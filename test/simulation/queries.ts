@@ -11,6 +11,12 @@ export const MAX_CLOCK_SKEW_MS = 180_000;
 export const GAP_MS = 15_000;
 export const SILENCE_MS = 20_000;
 export const EXPIRY_MS = 45_000;
+export const QUIET_MS = 15_000;
+export const PERIOD_MS = 10_000;
+export const REPEATS = 8;
+/** How often the timer runs in a long run. */
+export const TICK_MS = 30_000;
+const LONG_SHARE = 0.06;
 /** The reference data has no row for the last. */
 export const DEVICES = ['a', 'b', 'c', 'stray'];
 export const REFUSED_DEVICE = 'refused';
@@ -50,6 +56,7 @@ export const KINDS = [
   'total complete',
   'rows append',
   'event-timers append',
+  'repeating-timers append',
   'clock-timers append',
   'state update',
 ];
@@ -62,12 +69,15 @@ export function drawScenario(dice: Dice) {
   const [computation, mode] = kind.split(' ');
   const hasWindows = computation in WINDOWS;
   const aggregates = hasWindows || computation === 'total';
-  const needsWatermark = computation === 'event-timers' || (hasWindows && mode === 'append');
+  const hasEventTimers = computation === 'event-timers' || computation === 'repeating-timers';
+  const needsWatermark = hasEventTimers || (hasWindows && mode === 'append');
   const watermark = needsWatermark || (computation !== 'clock-timers' && dice.chance(0.75));
   // Which copy of a duplicate stays is open, and that would decide the order of rows of one time.
-  const dedupes = computation !== 'event-timers' && dice.chance(0.3);
+  const dedupes = !hasEventTimers && dice.chance(0.3);
   const joins = dice.chance(0.25);
-  const files = dice.chance(0.1);
+  const isLong = dice.chance(LONG_SHARE);
+  const files = dice.chance(isLong ? 0.2 : 0.1);
+  const expiresLetters = dice.chance(0.2);
   return {
     kind,
     computation,
@@ -76,19 +86,32 @@ export function drawScenario(dice: Dice) {
     aggregates,
     watermark,
     delayMs: dice.pick([0, 10_000, 30_000]),
-    closesWhenQuiet: watermark && dice.chance(0.2),
+    closesWhenQuiet: watermark && dice.chance(isLong ? 0.4 : 0.2),
     dedupe: !dedupes ? 'none' : watermark && dice.chance(0.6) ? 'within watermark' : 'for ever',
     joins,
     keys: !aggregates || dice.chance(0.6) ? ['device'] : joins && !dedupes ? ['device', 'site'] : [],
     filtersResults: ['tumbling', 'total'].includes(computation) && dice.chance(0.4),
     wholeTables: mode === 'complete' && dice.chance(0.3),
+    theme: dice.pick(['none', 'none', 'replays', 'replays', 'letters']),
     files,
+    settleMs: files ? dice.pick([0, 40_000]) : 0,
+    chunkBytes: dice.pick([300, 65_536]),
     partitions: files ? 1 : dice.between(1, 3),
     instances: dice.between(1, 3),
     shards: dice.pick([1, 1, 1, 2, 3]),
     triggerMs: dice.pick([0, 0, 0, 20_000]),
-    snapshotRatio: dice.pick([0.001, 0.01, 1]),
-    latencyMs: dice.pick([10, 100, 600]),
+    snapshotRatio: dice.pick(isLong ? [1, 10] : [0.001, 0.01, 1]),
+    latencyMs: isLong ? 10 : dice.pick([10, 100, 600]),
+    expiresLetters,
+    keepMs: expiresLetters ? dice.pick([20_000, 60_000]) : 14 * 86_400_000,
+    /** `maxStateEntries` until the faults stop, if it is tight. It is then raised to what live running needs. */
+    tightEntries: dice.chance(isLong ? 0.3 : 0.1) ? dice.between(2, isLong ? 60 : 8) : 0,
+    /** The share of the budgets that are shrunk. */
+    shrinks: dice.pick(isLong ? [0.3, 0.9] : [0, 0.3, 0.3, 0.9]),
+    isLong,
+    /** No call fails or freezes by chance, so the state's size can be foretold. */
+    isCalm: isLong && dice.chance(0.6),
+    events: !isLong ? 0 : needsWatermark && !dedupes && dice.chance(0.05) ? 2400 : dice.pick([160, 160, 320]),
   };
 }
 
@@ -111,7 +134,7 @@ export function buildPlan(scenario: Scenario, isNew: boolean): Plan {
 
   let rows = stream(scenario.files ? FILES : HUB).filter((reading) => passes(reading, 'throws in Log'));
   if (watermark) {
-    const closeAfterQuiet = scenario.closesWhenQuiet ? '15 seconds' : undefined;
+    const closeAfterQuiet = scenario.closesWhenQuiet ? `${QUIET_MS} ms` : undefined;
     const options = { maxClockSkew: `${MAX_CLOCK_SKEW_MS} ms`, closeAfterQuiet };
     rows = rows.withWatermark('time', `${scenario.delayMs} ms`, options);
   } else if (scenario.hasWindows) {
@@ -148,7 +171,8 @@ export function buildPlan(scenario: Scenario, isNew: boolean): Plan {
 
   const { mode, shards, snapshotRatio } = scenario;
   const sink = { ...tidemark.memorySink(), keyed: !scenario.wholeTables };
-  return results.writeTo(sink, { name: 'q', mode, shards, snapshotRatio, trigger: `${scenario.triggerMs} ms` }).plan;
+  const [trigger, keepDeadLetters] = [`${scenario.triggerMs} ms`, `${scenario.keepMs} ms`];
+  return results.writeTo(sink, { name: 'q', mode, shards, snapshotRatio, trigger, keepDeadLetters }).plan;
 }
 
 /** Each keeps a list of ids as its state. */
@@ -160,6 +184,19 @@ const HANDLERS = {
     },
     onTimer: ({ time }, { key, state }) => [{ ...key, silentMs: time.getTime(), n: state.length }],
     expireAfter: `${EXPIRY_MS} ms`,
+  },
+  'repeating-timers': {
+    onRow({ id, device, time }, { state, setTimer }) {
+      state.splice(0, Infinity, id);
+      setTimer('repeat', { eventTime: new Date(time.getTime() + PERIOD_MS) });
+      return [{ device, id }];
+    },
+    onTimer({ time }, { key, state, setTimer, clear }) {
+      const row = { ...key, after: state[0], repeatMs: time.getTime() };
+      if (state.push(state[0]) > REPEATS) clear();
+      else setTimer('repeat', { eventTime: new Date(time.getTime() + PERIOD_MS) });
+      return [row];
+    },
   },
   'clock-timers': {
     onRow({ id }, { state, setTimer, now }) {

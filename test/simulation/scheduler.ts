@@ -1,4 +1,4 @@
-const MAX_STEPS = 200_000;
+const MAX_STEPS = 1_000_000;
 
 /** Virtual time. One sleeper wakes at a time and runs until all is waiting again, so a seed has one interleaving. */
 export class Scheduler {

@@ -6,10 +6,15 @@ import { INJECTED } from './faults.js';
 import { REFUSED_DEVICE } from './queries.js';
 import type { World } from './world.js';
 
+/** The batches in which a replay removes earlier rows are numbered from here, under the previous generation. */
+export const REMOVALS_FROM = 2 ** 40;
+
 const LAYOUT = { id: undefined, partitionKey: 'id', ttlSeconds: undefined };
 
 /** A Cosmos DB container under the product's own writer, or a receiver of whole tables. It checks every write. */
 export class SimulatedSink {
+  /** The rows that a later generation wrote over. */
+  readonly replaced: { before: ResultRow; after: ResultRow; generation: number }[] = [];
   private readonly documents = new Map();
   private readonly receivers = new Map<number, RecordingSink>();
   private readonly batches = new Map<string, string>();
@@ -30,11 +35,12 @@ export class SimulatedSink {
     };
   }
 
-  /** A reset leaves the rows that it does not compute again, so this gives those of one generation. */
-  rows(generation: number): ResultRow[] {
-    if (this.world.scenario.wholeTables) return this.receiver(generation).rows();
+  /** The rows that were last written by some of the generations. A whole table takes the place of all earlier ones. */
+  rows(isWanted: (generation: number) => boolean): ResultRow[] {
+    const { generation } = this.world.store.control!;
+    if (this.world.scenario.wholeTables) return isWanted(generation) ? this.receiver(generation).rows() : [];
     const documents = [...this.documents.values()];
-    return documents.filter((each) => each._tidemark.generation === generation && !each._removed).map(toRow);
+    return documents.filter((each) => isWanted(each._tidemark.generation) && !each._removed).map(toRow);
   }
 
   private receiver(generation: number): RecordingSink {
@@ -60,10 +66,14 @@ export class SimulatedSink {
 
   private checkReplacement(before, after): void {
     const generations = after._tidemark.generation - before._tidemark.generation;
+    if (generations > 0 && !before._removed && !after._removed) {
+      this.replaced.push({ before: toRow(before), after: toRow(after), generation: after._tidemark.generation });
+    }
     if (generations > 0) return;
+    const isRemoval = after._removed && after._tidemark.number >= REMOVALS_FROM;
     if (generations < 0 || after._tidemark.number < before._tidemark.number || after.n < before.n) {
       this.fail(`A row went backwards, from ${show(before)} to ${show(after)}`);
-    } else if (this.world.scenario.mode === 'append' && show(toRow(before)) !== show(toRow(after))) {
+    } else if (this.world.scenario.mode === 'append' && !isRemoval && show(toRow(before)) !== show(toRow(after))) {
       this.fail(`An append row changed, from ${show(before)} to ${show(after)}`);
     }
   }

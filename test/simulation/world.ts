@@ -1,58 +1,55 @@
-import { unseal } from '../../shared/codec/envelope.js';
-import type { LogHead } from '../../shared/engine/layout.js';
-import type { GuardRow, StoreRow } from '../../shared/ports/store.js';
 import type { Plan } from '../../shared/query/plan.js';
-import { MemoryStore } from '../../shared/testing/memory-store.js';
-import { Dice } from './dice.js';
+import type { Dice } from './dice.js';
 import { Faults } from './faults.js';
-import { Instance } from './instance.js';
-import { buildPlan, drawScenario, type Scenario, START_MS } from './queries.js';
+import { Instance, MAX_SKEW_MS } from './instance.js';
+import type { Reset } from './operator.js';
+import { buildPlan, type Scenario, START_MS } from './queries.js';
+import { RecordedStore } from './record.js';
 import { Scheduler } from './scheduler.js';
 import { Senders } from './senders.js';
 import { SimulatedSink } from './sink.js';
 
 export type Service = 'store' | 'source' | 'sink' | 'reference';
 
-/** Remembers every head of every log, from which the oracle learns just which events were reported as lost. */
-class WatchedStore extends MemoryStore {
-  private readonly history: { space: string; data: Uint8Array }[] = [];
-
-  override async commit(space: string, guard: GuardRow, rows: readonly StoreRow[]): Promise<string | undefined> {
-    const etag = await super.commit(space, guard, rows);
-    if (etag && guard.key === 'head') this.history.push({ space, data: guard.data });
-    return etag;
-  }
-
-  headsOf(space: string): LogHead[] {
-    const rows = this.history.filter((row) => row.space === space);
-    return rows.map(({ data }) => unseal<{ value: LogHead }>(data, space).meta.value);
-  }
-}
-
 /** All that one run consists of. */
 export class World {
   readonly scheduler = new Scheduler(START_MS);
-  readonly store = new WatchedStore();
+  readonly store = new RecordedStore(this);
   readonly sink = new SimulatedSink(this);
-  readonly dice: Dice;
   readonly faults: Faults;
-  readonly scenario: Scenario;
   readonly senders: Senders;
   readonly downUntilMs = new Map<Service, number>();
-  /** The times that replays were asked to start from. */
-  readonly replayPoints: number[] = [];
+  /** The resets that took effect, by the generation that each began. */
+  readonly resets = new Map<number, Reset>();
   /** A hash of when each call reached which service. */
   fingerprint = 0;
   /** What a new instance runs. */
   plan: Plan;
+  /** These three change when the faults stop. */
+  latencyMs: number;
+  maxStateEntries: number;
+  mayMeetLimit: boolean;
+  /** The host gives up on a batch that still fails by then. */
+  hostStopsMs = Infinity;
+  /** The most elements that the source has given at once. */
+  batchRows = 0;
   private readonly instances: (Instance | undefined)[] = [];
 
-  constructor(seed: number) {
-    this.dice = new Dice(seed);
-    this.scenario = drawScenario(this.dice);
-    this.faults = new Faults(this.dice);
+  constructor(
+    readonly dice: Dice,
+    readonly scenario: Scenario,
+  ) {
+    this.faults = new Faults(dice, scenario);
     this.senders = new Senders(this);
-    this.plan = buildPlan(this.scenario, false);
+    this.latencyMs = scenario.latencyMs;
+    this.maxStateEntries = scenario.tightEntries || Infinity;
+    this.mayMeetLimit = scenario.tightEntries > 0;
+    this.plan = this.planOf(false);
+  }
+
+  /** The most that an instance's clock has been off. */
+  get skewMs(): number {
+    return this.faults.fired.has('skewed clock') ? MAX_SKEW_MS : 0;
   }
 
   /** Starts one in the place of any that is dead or frozen. */
@@ -60,12 +57,12 @@ export class World {
     const place = this.dice.between(0, this.scenario.instances - 1);
     const instance = this.instances[place];
     if (instance && !instance.isDead && !instance.isFrozen) return instance;
-    return (this.instances[place] = new Instance(this, this.plan));
+    return (this.instances[place] = new Instance(this));
   }
 
   /** Old instances keep the partitions that they own. */
   deploy(): void {
-    this.plan = buildPlan(this.scenario, true);
+    this.plan = this.planOf(true);
     this.instances.length = 0;
   }
 
@@ -75,5 +72,10 @@ export class World {
 
   trace(service: Service): void {
     this.fingerprint = (Math.imul(this.fingerprint, 31) + this.scheduler.nowMs - START_MS + service.length) | 0;
+  }
+
+  private planOf(isNew: boolean): Plan {
+    const plan = { ...buildPlan(this.scenario, isNew) };
+    return Object.defineProperty(plan, 'maxStateEntries', { get: () => this.maxStateEntries });
   }
 }

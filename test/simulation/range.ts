@@ -1,0 +1,122 @@
+// Where a replay starts. The engine says which point it chose, and the rules leave that point little or no room.
+import assert from 'node:assert/strict';
+import type { Inspection } from '../../shared/engine/inspect.js';
+import { TRAILS_MS } from './instance.js';
+import type { Reset } from './operator.js';
+import { GAP_MS } from './queries.js';
+import { FAST_MS, type Sent } from './senders.js';
+import { isNever, lastStart, windowsAt } from './windows.js';
+import type { World } from './world.js';
+
+/** How exactly the engine remembers the times of a session's events. */
+const SESSION_SLACK_MS = Math.max(1000, GAP_MS / 8);
+
+/** Gives the least start of a window that the last generation must have written. */
+export function checkRange(world: World, { control, logs }: Inspection): number {
+  const { scenario, senders, store, resets } = world;
+  const { computation, hasWindows } = scenario;
+  const { generation, starts, replay, emitsFromMs } = control;
+  const reset = resets.get(generation);
+  for (const { partition, sequenceNumber, enqueuedMs, goneMs } of senders.sent) {
+    const place = `${partition}:${sequenceNumber}`;
+    if (sequenceNumber < (starts[partition] ?? 0) && goneMs === Infinity) {
+      assert(reset && reset.fromMs > -Infinity, `The query started after ${place}.`);
+      assert(hasWindows || enqueuedMs < reset.fromMs, `The replay passed over ${place}, which was asked for.`);
+    }
+    const wasThere = reset && enqueuedMs + TRAILS_MS + scenario.settleMs + world.skewMs < reset.askedMs;
+    assert(!wasThere || sequenceNumber < replay!.ranges[partition].end, `The replay's range ends before ${place}.`);
+  }
+  if (!reset || !hasWindows) {
+    assert(isNever(emitsFromMs), 'Windows are left out for no reason.');
+    return -Infinity;
+  }
+
+  const overtakenMs = Math.max(...logs.map(({ head }) => lastStart(computation, head?.goneMs ?? -Infinity)));
+  const fromMs = Math.max(isNever(emitsFromMs) ? -Infinity : emitsFromMs, overtakenMs + 1);
+  const leftOutMs = computation === 'session' ? fromMs - 1 : lastStart(computation, fromMs - 1);
+  const mayLeaveOutMs = Math.max(mustReachBackTo(world, reset) - 1, lastStart(computation, latestGone(world)));
+  assert(
+    leftOutMs <= mayLeaveOutMs,
+    `The window of ${show(leftOutMs)} is whole, is open or asked for, and was left out.`,
+  );
+  assert(fromMs >= mayReachBackTo(world, reset), `The replay reaches back to ${show(fromMs)} for no reason.`);
+
+  const hasRead = store.readerOf(generation);
+  for (const sent of senders.sent.filter((each) => !hasRead(each) && isMissed(world, reset, each))) {
+    const { id, time } = sent.reading!;
+    assert(lastStart(computation, time) < fromMs, `The replay lacks reading ${id}, and writes its window.`);
+  }
+  return fromMs;
+}
+
+/** A reading that the replay could have known that it would not read. */
+function isMissed({ senders, store, skewMs }: World, { positions }: Reset, sent: Sent): boolean {
+  const { reading, partition, sequenceNumber, enqueuedMs, goneMs } = sent;
+  if (!senders.counts(sent) || reading!.flaw !== 'none') return false;
+  if (goneMs === Infinity) return true;
+  if (sequenceNumber < (store.controlOf(1).starts[partition] ?? 0)) return false;
+  if (sequenceNumber >= (store.control!.replay!.ranges[partition]?.end ?? 0)) return false;
+  const wasRead = sequenceNumber < positions[partition] && store.firstReaderOf(sent) !== undefined;
+  return wasRead || (reading!.time <= enqueuedMs && skewMs === 0);
+}
+
+/** The latest time that any reset can have taken an event for that was gone. */
+function latestGone(world: World): number {
+  const { senders, store, scenario, resets, skewMs, faults } = world;
+  const aheadMs = faults.fired.has('fast sender clock') || faults.fired.has('event from the future') ? FAST_MS : 0;
+  const times = [...resets].flatMap(([generation, { positions, committedMs }]) =>
+    senders.partitions.flatMap((partition, at) => {
+      const events = senders.sent.filter((sent) => sent.partition === partition);
+      const gone = events.filter(({ goneMs }) => goneMs <= committedMs);
+      const end = store.controlOf(generation).replay!.ranges[partition]?.end ?? 0;
+      // What was lost, or taken ahead of a replay, is known only by when the query came upon the gap.
+      const overtaken = events.filter(({ goneMs, sequenceNumber }) => {
+        const isUnread = goneMs < Infinity && sequenceNumber >= store.positionOf(generation, partition, goneMs);
+        return isUnread && sequenceNumber < end;
+      });
+      const byLoss = Array.from({ length: generation - 1 }, (_, earlier) => [
+        ...store.lostBy(earlier + 1, partition).values(),
+      ])
+        .flat()
+        .map((atMs) => atMs + skewMs + aheadMs);
+      const heads = store.logHeads(generation, partition);
+      const byOvertaking = overtaken.map(({ sequenceNumber }) => {
+        const passed = heads.find(({ value }) => value.sequenceNumber > sequenceNumber);
+        return (passed?.atMs ?? -Infinity) + skewMs + aheadMs;
+      });
+      if (gone.length === 0 || gone.at(-1)!.sequenceNumber < (store.controlOf(1).starts[partition] ?? 0)) {
+        return [...byLoss, ...byOvertaking];
+      }
+      const isRead = (sent: Sent) => sent.sequenceNumber < positions[at] && store.firstReaderOf(sent)! < generation;
+      const oldestMs = Math.min(events[gone.length]?.enqueuedMs ?? Infinity, committedMs);
+      const isEmptied = (events[gone.length]?.enqueuedMs ?? Infinity) >= resets.get(generation)!.askedMs;
+      const byArrival = gone.every(isRead) ? -Infinity : oldestMs + (isEmptied ? skewMs : 0) + aheadMs;
+      return [...byLoss, ...byOvertaking, byArrival, ...gone.map((sent) => senders.timeOf(sent))];
+    }),
+  );
+  return (
+    times.reduce((a, b) => Math.max(a, b), -Infinity) + (scenario.computation === 'session' ? SESSION_SLACK_MS : 0)
+  );
+}
+
+/** Unless it is forced, a replay takes in the windows that are open, and that no earlier one has left out. */
+function mustReachBackTo({ scenario, store }: World, { fromMs, force, isBlank }: Reset): number {
+  if (force || isBlank || !scenario.watermark || scenario.computation === 'session') return fromMs;
+  const previous = store.control!.generation - 1;
+  const watermarkMs = store.watermarkOf(previous);
+  const openMs = isNever(watermarkMs) ? -Infinity : windowsAt(scenario.computation, watermarkMs)[0][0];
+  const { emitsFromMs } = store.controlOf(previous);
+  return Math.min(fromMs, Math.max(openMs, isNever(emitsFromMs) ? -Infinity : emitsFromMs));
+}
+
+/** It goes no further back than those, unless an unfinished replay or a sink of whole tables needs more. */
+function mayReachBackTo({ scenario, store }: World, { fromMs, force, watermarkMs, generation }: Reset): number {
+  if (force) return fromMs;
+  const isPlain = scenario.computation !== 'session' && !scenario.wholeTables && generation === 1;
+  if (!isPlain || store.control!.generation > 2 || isNever(watermarkMs)) return -Infinity;
+  return Math.min(fromMs, windowsAt(scenario.computation, watermarkMs)[0][0]);
+}
+
+function show(timeMs: number): string {
+  return isNever(timeMs) ? 'the beginning' : new Date(timeMs).toISOString();
+}
