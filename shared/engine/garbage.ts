@@ -1,6 +1,5 @@
 import { StoredDataError } from '../codec/envelope.js';
 import { StateWipedError } from '../ports/errors.js';
-import type { SinkWriter } from '../ports/sink.js';
 import { MIN_TIME } from '../query/time.js';
 import { inParallel } from './concurrency.js';
 import type { Generation } from './generation.js';
@@ -64,7 +63,7 @@ export class Retirement {
     const id = { query: runtime.plan.name, stateId, generation };
     this.shards = Array.from(
       { length: shards },
-      (_, shard) => new ShardJournal(runtime, id, shard, firstShardHead(partitions)),
+      (_, shard) => new ShardJournal(runtime, id, shard, firstShardHead(partitions), true),
     );
   }
 
@@ -83,14 +82,12 @@ export class Retirement {
     return [...logs, inherited];
   }
 
-  /** Delivers the output that it had committed. */
+  /** Delivers the output that it had committed. Rows that the sink refuses become letters, for the replay to inherit. */
   async deliver(): Promise<void> {
     await this.fence();
-    // It can commit no more dead letters, so rows that the sink refuses are passed over.
-    const sink: SinkWriter = { write: (batch, listener) => this.runtime.sink.write(batch, listener).then(() => []) };
     await inParallel(this.shards, async (journal) => {
       try {
-        await new Outbox({ ...this.runtime, sink }, journal).recover();
+        await new Outbox(this.runtime, journal).recover();
       } catch (error) {
         // No later try would get past these, and they may be the very reason for the reset.
         if (!(error instanceof StateWipedError || error instanceof StoredDataError)) throw error;

@@ -24,6 +24,8 @@ export class ShardJournal extends Journal<ShardHead> {
     readonly generation: GenerationId,
     readonly shard: number,
     first: ShardHead,
+    /** It is opened to deliver what a retired generation left. */
+    private readonly isWindingUp = false,
   ) {
     super(store, shardSpace(generation, shard), random);
     this.latest = this.first = Journal.empty(first);
@@ -36,7 +38,7 @@ export class ShardJournal extends Journal<ShardHead> {
 
   /** Takes note of a head that was read. `before` is `latest` as it was when the read began. */
   saw(stored: Head<ShardHead> | undefined, before: Head<ShardHead>): Head<ShardHead> {
-    if (stored ? stored.value.retired : before.number > 0) throw new RetiredError();
+    if (stored ? stored.value.retired && !this.isWindingUp : before.number > 0) throw new RetiredError();
     if (stored && stored.number > this.latest.number) this.latest = stored;
     return stored ?? this.first;
   }

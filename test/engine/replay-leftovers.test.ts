@@ -2,6 +2,7 @@ import { count, session, tumbling } from 'tidemark';
 import { afterEach, expect, it } from 'vitest';
 import { BUDGETS } from '../../shared/ports/budgets.js';
 import { counting, fromHub, HOUR, lettersOf, MINUTE, Site, START, to } from '../recovery/site.js';
+import { perMinute, reading, Rig, at } from './rig.js';
 
 const budgets = { ...BUDGETS };
 afterEach(() => Object.assign(BUDGETS, budgets));
@@ -54,4 +55,17 @@ it('deletes the chunks of an inherited ledger with its records', async () => {
   site.hub.expire('0', 5);
   await site.tick(engine, 2 * HOUR);
   expect(inherited()).toEqual(['head']);
+});
+
+it('keeps a letter of a row that the sink refuses after its generation was retired', async () => {
+  const rig = new Rig();
+  const engine = rig.start(perMinute({ mode: 'append' }));
+  await rig.feed(engine, [reading('12:00:30', 'large')]);
+  rig.sinkIsDown = true;
+  await expect(rig.feed(engine, [reading('12:05:30')])).rejects.toThrow('The sink is down.');
+  await engine.reset(at('12:05:00'));
+
+  [rig.sinkIsDown, rig.refuses] = [false, ({ device }) => device === 'large'];
+  for (let ticks = 0; ticks < 2; ticks++) await rig.tick(engine);
+  expect((await lettersOf(engine)).map(({ reason }) => reason)).toEqual(['refused']);
 });
