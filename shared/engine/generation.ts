@@ -132,15 +132,16 @@ export class Generation {
     const { starts, replay } = this.control;
     const leastMs = replay?.watermarkMs ?? MIN_TIME;
     if (Object.hasOwn(starts, partition)) {
-      const { end = 0, seen = 0, lost = 0, earlierMs } = replay?.ranges[partition] ?? {};
+      const { end = 0, seen = 0, lost = 0, earlierMs, readings = [] } = replay?.ranges[partition] ?? {};
       const head = {
         ...firstLogHead(starts[partition], MIN_TIME),
         counts: { ...noCounts(), lost },
         earlierMs,
         aheadMs: replay?.aheadMs,
       };
+      const latestMs = Math.max(MIN_TIME, ...readings.map((each) => each.latestMs));
       return starts[partition] < end
-        ? { ...head, replay: { end, seen, promiseMs: leastMs } }
+        ? { ...head, replay: { end, seen, promiseMs: leastMs, latestMs } }
         : { ...head, promiseMs: leastMs };
     }
     const heads = await all(

@@ -185,8 +185,13 @@ export interface LogHead {
   readonly busyMs: number;
   readonly hold?: Hold;
   readonly history?: History;
-  /** Until the range of a replay is with the shards: as in `ReplayRange`, and the least promise to make then. */
-  readonly replay?: { readonly end: number; readonly seen: number; readonly promiseMs: number };
+  /** Until the range of a replay is with the shards: as in `ReplayRange`, the least promise then, and its latest time. */
+  readonly replay?: {
+    readonly end: number;
+    readonly seen: number;
+    readonly promiseMs: number;
+    readonly latestMs: number;
+  };
   /** Events that the source dropped while the replay was reading, and a time that none of them is later than. */
   readonly gaps?: readonly Span[];
   readonly goneMs?: number;

@@ -69,3 +69,15 @@ it('keeps a letter of a row that the sink refuses after its generation was retir
   for (let ticks = 0; ticks < 2; ticks++) await rig.tick(engine);
   expect((await lettersOf(engine)).map(({ reason }) => reason)).toEqual(['refused']);
 });
+
+it('writes no short window when retention empties a partition under a replay whose clock is slow', async () => {
+  const site = new Site(2);
+  const engine = site.start(counting({ window: tumbling('1 minute'), mode: 'update' }));
+  for (const partition of [0, 1]) await site.feed(engine, [{ time: site.at(10 * MINUTE) }], partition);
+  await engine.reset('earliest');
+  site.hub.expire('0', 1);
+
+  site.at(8 * MINUTE);
+  for (let ticks = 0; ticks < 2; ticks++) await site.tick(engine);
+  expect(site.counts()).toEqual([2]);
+});

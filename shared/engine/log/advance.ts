@@ -100,7 +100,8 @@ export function advance(
     enqueuedMs = event.enqueuedMs;
   }
   if (end > sequenceNumber) {
-    gaps.push([sequenceNumber, end, clock.now()]);
+    // No later event dates this gap, and the clock may be slow.
+    gaps.push([sequenceNumber, end, Math.max(clock.now(), (head.replay?.latestMs ?? MIN_TIME) - (head.aheadMs ?? 0))]);
     [sequenceNumber, element] = [end, 0];
   }
   if (sequenceNumber === head.sequenceNumber && element === head.element) return undefined;
