@@ -175,25 +175,25 @@ export function buildPlan(scenario: Scenario, isNew: boolean): Plan {
   return results.writeTo(sink, { name: 'q', mode, shards, snapshotRatio, trigger, keepDeadLetters }).plan;
 }
 
-/** Each keeps a list of ids as its state. */
+/** Each keeps a list as its state: of ids, or of a count or two. */
 const HANDLERS = {
   'event-timers': {
     onRow({ id, device, time }, { state, setTimer }) {
       setTimer('silence', { eventTime: new Date(time.getTime() + SILENCE_MS) });
-      return [{ device, id, n: state.push(id) }];
+      return [{ device, id, n: (state[0] = (state[0] ?? 0) + 1) }];
     },
-    onTimer: ({ time }, { key, state }) => [{ ...key, silentMs: time.getTime(), n: state.length }],
+    onTimer: ({ time }, { key, state }) => [{ ...key, silentMs: time.getTime(), n: state[0] }],
     expireAfter: `${EXPIRY_MS} ms`,
   },
   'repeating-timers': {
     onRow({ id, device, time }, { state, setTimer }) {
-      state.splice(0, Infinity, id);
+      state.splice(0, 2, id, 0);
       setTimer('repeat', { eventTime: new Date(time.getTime() + PERIOD_MS) });
       return [{ device, id }];
     },
     onTimer({ time }, { key, state, setTimer, clear }) {
       const row = { ...key, after: state[0], repeatMs: time.getTime() };
-      if (state.push(state[0]) > REPEATS) clear();
+      if (++state[1] === REPEATS) clear();
       else setTimer('repeat', { eventTime: new Date(time.getTime() + PERIOD_MS) });
       return [row];
     },

@@ -46,7 +46,8 @@ export function liveEntries(world: World): number {
   const { scenario, senders } = world;
   const lagMs = scenario.watermark ? scenario.delayMs + scenario.triggerMs + TICK_MS : Infinity;
   const changes: [atMs: number, name: string, by: number][] = [];
-  for (const sent of senders.sent.filter((each) => senders.counts(each))) {
+  const counted = senders.sent.filter((each) => senders.counts(each));
+  for (const sent of counted) {
     // History waits for a partition that may be a minute behind, which is any stretch of event time.
     const sinceMs = sent.isHistory && scenario.partitions > 1 ? 0 : Math.min(sent.reading!.time, sent.enqueuedMs);
     for (const [name, untilMs] of entriesOf(world, sent.reading!)) {
@@ -60,7 +61,8 @@ export function liveEntries(world: World): number {
     if (readings > 0) most = Math.max(most, held.set(name, readings).size);
     else held.delete(name);
   }
-  return most;
+  // A state that lists its ids counts one more for every eight.
+  return most + (['state', 'clock-timers'].includes(scenario.computation) ? Math.ceil(counted.length / 8) : 0);
 }
 
 /** The entries that a reading needs, each until some watermark. */
