@@ -1,5 +1,5 @@
 import { count, session, tumbling } from 'tidemark';
-import { afterEach, expect, it } from 'vitest';
+import { afterEach, describe, expect, it } from 'vitest';
 import { BUDGETS } from '../../shared/ports/budgets.js';
 import { counting, fromHub, HOUR, lettersOf, MINUTE, Site, START, to } from '../recovery/site.js';
 import { perMinute, reading, Rig, at } from './rig.js';
@@ -80,4 +80,40 @@ it('writes no short window when retention empties a partition under a replay who
   site.at(8 * MINUTE);
   for (let ticks = 0; ticks < 2; ticks++) await site.tick(engine);
   expect(site.counts()).toEqual([2]);
+});
+
+describe('a reset that follows one which gave up an open window', () => {
+  async function gaveUp() {
+    const site = new Site();
+    const engine = site.start(counting());
+    for (const minutes of [1, 20]) await site.feed(engine, [{ time: site.at(minutes * MINUTE) }]);
+    site.hub.expire('0', 1);
+    await site.replay(engine, undefined, { force: true });
+    await site.feed(engine, [{ time: site.at(50 * MINUTE) }]);
+    return { site, engine };
+  }
+
+  it('reads what is left of the window again, for its dead letter', async () => {
+    const { site, engine } = await gaveUp();
+    await site.replay(engine, START + 3 * HOUR);
+    await site.feed(engine, [{ time: site.at(4 * HOUR) }]);
+    expect((await lettersOf(engine)).map(({ body }) => JSON.parse(Buffer.from(body).toString()).n)).toEqual([2]);
+  });
+
+  it('needs force once more of it is gone', async () => {
+    const { site, engine } = await gaveUp();
+    expect(await engine.previewReset('earliest')).toMatchObject({ needsForce: false });
+    site.hub.expire('0', 2);
+    expect(await engine.previewReset('earliest')).toMatchObject({ needsForce: true });
+  });
+});
+
+it('needs force to drop an event that is logged, not applied, and gone from the source', async () => {
+  const site = new Site();
+  const engine = site.start(to(fromHub().select('key'), 'append', { trigger: '1 hour' }));
+  for (const minutes of [0, 1]) await site.feed(engine, [{ time: site.at(minutes * MINUTE) }]);
+  site.hub.expire('0', 2);
+  expect(await engine.previewReset('earliest')).toMatchObject({ needsForce: true });
+  await site.tick(engine, 2 * HOUR);
+  expect(await engine.previewReset('earliest')).toMatchObject({ needsForce: false });
 });

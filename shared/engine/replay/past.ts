@@ -4,7 +4,7 @@ import { MAX_TIME, MIN_TIME } from '../../query/time.js';
 import { inParallel } from '../concurrency.js';
 import { Generation } from '../generation.js';
 import { inspect, type Inspection } from '../inspect.js';
-import { type ControlHead, cursorOf, type LogHead, type Mark, type Reading } from '../layout.js';
+import { type ControlHead, cursorOf, type LogHead, type Mark, type Reading, type Span } from '../layout.js';
 import { latestRead } from '../log/advance.js';
 import type { Problem } from '../problems.js';
 import type { Runtime } from '../runtime.js';
@@ -16,6 +16,8 @@ export interface PartitionPast {
   readonly seen: number;
   readonly applied: number;
   readonly counted: number;
+  /** What the last generation itself read. */
+  readonly own: Span;
   /** Empty if their marks are of another field of time. `marks` are those that are not in the timeline yet. */
   readonly readings: readonly Reading[];
   readonly marks: readonly Mark[];
@@ -103,8 +105,9 @@ export async function readPast(
 }
 
 /** The earliest start of a session that is still open, or `MAX_TIME`. `MIN_TIME` if the state cannot tell. */
-export async function openSessionsFrom({ generation, isUsable, closedMs }: Past): Promise<number> {
-  if (!isUsable) return MIN_TIME;
+export async function openSessionsFrom({ generation, isUsable, isReplaying, closedMs }: Past): Promise<number> {
+  // A replay's logs may still hold the rows of any session.
+  if (!isUsable || isReplaying) return MIN_TIME;
   const starts = await inParallel(
     generation.shards,
     (shard) => unlessDamaged(shard.openFromMs(closedMs)).finally(() => shard.unload()),
@@ -140,6 +143,7 @@ function partitionPast(
   return {
     origin: range?.origin ?? (knowsAll ? start : 0),
     seen: Math.max(position, range?.seen ?? 0),
+    own: [start, position],
     applied: Math.min(...applied),
     counted: Math.max(Math.min(...applied), range?.counted ?? 0),
     readings: hasSameField ? [reading, ...earlier].slice(0, MOST_READINGS) : [],

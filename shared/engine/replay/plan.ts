@@ -7,7 +7,7 @@ import type { Problem } from '../problems.js';
 import type { Runtime } from '../runtime.js';
 import { type Past, readPast } from './past.js';
 import { latestBelow, readRetained, type Retained } from './retained.js';
-import { type Harm, type ResetRequest, scopeOfWindows, scopeWithoutWindows } from './scope.js';
+import { dropsUnwritten, type Harm, type ResetRequest, scopeOfWindows, scopeWithoutWindows } from './scope.js';
 
 export type Beginning = Omit<ControlHead, 'stateId' | 'generation' | 'retired' | 'stoppedMs'>;
 
@@ -23,6 +23,7 @@ export interface ReplayPlan {
 }
 
 interface StartSetting extends ResetRequest {
+  readonly hasUnwritten: boolean | undefined;
   readonly aheadMs: number;
   readonly past: Past | undefined;
 }
@@ -54,7 +55,7 @@ export async function planReplay(
     : scopeWithoutWindows(runtime, request, isWhole);
   const restarts = scope.harm === 'state';
   const starts = await inParallel(retained, (each) =>
-    startOf(runtime, each, { ...request, fromMs: scope.fromMs, aheadMs, past }),
+    startOf(runtime, each, { ...request, fromMs: scope.fromMs, hasUnwritten: scope.hasUnwritten, aheadMs, past }),
   );
   const ranges = await inParallel([...retained.entries()], async ([at, each]): Promise<[string, ReplayRange]> => {
     const { partition, first, end } = each;
@@ -100,7 +101,8 @@ export async function planReplay(
       isWhole: isWhole && !restarts && scope.fromMs === MIN_TIME,
     },
   };
-  return { beginning, past, fromMs: scope.fromMs, isWhole, harm: scope.harm };
+  const harm = scope.harm ?? (dropsUnwritten(scope, retained, past) ? 'unwritten' : undefined);
+  return { beginning, past, fromMs: scope.fromMs, isWhole, harm };
 }
 
 /** Where a query that has never run begins. */
@@ -136,8 +138,9 @@ async function startOf(runtime: Runtime, { partition, first }: Retained, setting
   const { fromMs, aheadMs, force, past } = setting;
   if (fromMs === MIN_TIME || (!force && plan.dedupe?.withinWatermark === false)) return first;
   const located = await source.locate(partition, fromMs - leadMsOf(runtime, aheadMs) - geometry.duplicatesApartMs);
-  const applied = !force && past?.isOfSameSource ? (past.partitions.get(partition)?.applied ?? 0) : located;
-  return Math.max(first, Math.min(located, applied));
+  if (force || !past?.isOfSameSource) return Math.max(first, located);
+  const { applied = 0, own = [0] } = past.partitions.get(partition) ?? {};
+  return Math.max(first, Math.min(located, setting.hasUnwritten ? own[0] : applied));
 }
 
 /** With no watermark, one gone event that was dated years ahead would otherwise keep every window from being written. */

@@ -123,6 +123,8 @@ function aboutOthers({ plan }: Runtime, request: ResetRequest, { fromMs, harm, i
 
 function describeHarm({ plan }: Runtime, harm: Harm, { isWhole, fromMs }: ReplayPlan, windowsFromMs: number): string {
   const before = `start before ${formatTime(windowsFromMs)}`;
+  if (harm === 'unwritten')
+    return 'Some events that the source no longer has may be in no row and no dead letter yet. They would be dropped.';
   if (harm === 'whole-table')
     return `${plan.sink.label} gets whole tables, and these would lack the windows that ${before}.`;
   if (harm === 'open-windows') {

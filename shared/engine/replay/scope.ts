@@ -2,6 +2,7 @@ import { MAX_TIME, MIN_TIME } from '../../query/time.js';
 import type { Runtime } from '../runtime.js';
 import { openSessionsFrom, type Past } from './past.js';
 import { wholeFromMs } from './reach.js';
+import type { Retained } from './retained.js';
 
 export interface ResetRequest {
   /** `MIN_TIME` for all that the source retains. */
@@ -11,7 +12,7 @@ export interface ResetRequest {
 }
 
 /** What a reset would give up, of what the query would otherwise go on to write. */
-export type Harm = 'state' | 'open-windows' | 'whole-table';
+export type Harm = 'state' | 'open-windows' | 'whole-table' | 'unwritten';
 
 /** Which of the results a replay computes. */
 export interface Scope {
@@ -19,6 +20,8 @@ export interface Scope {
   readonly fromMs: number;
   readonly emitsFromMs: number;
   readonly harm?: Harm;
+  /** An open window that the last reset left out has events which only become a dead letter when it closes. */
+  readonly hasUnwritten?: boolean;
 }
 
 export interface WindowFacts {
@@ -48,10 +51,19 @@ export async function scopeOfWindows(
   const emitsFromMs = Math.max(fromMs, wholeFromMs(runtime, goneMs));
 
   const firstOf = (ms: number): number => (windows.areSessions ? ms : windows.startAfter(ms - 1));
-  if (firstOf(emitsFromMs) <= firstOf(writtenFromMs)) return { fromMs, emitsFromMs };
-  if (plan.mode === 'complete' && !plan.sink.keyed) return { fromMs, emitsFromMs, harm: 'whole-table' };
+  const scope = { fromMs, emitsFromMs, hasUnwritten: !neverCloses && openFromMs < firstOf(writtenFromMs) };
+  if (firstOf(emitsFromMs) <= firstOf(writtenFromMs)) return scope;
+  if (plan.mode === 'complete' && !plan.sink.keyed) return { ...scope, harm: 'whole-table' };
   const losesOpen = windows.areSessions ? sessionsFromMs < emitsFromMs : openFromMs < firstOf(emitsFromMs);
-  return { fromMs, emitsFromMs, harm: losesOpen ? 'open-windows' : undefined };
+  return { ...scope, harm: losesOpen ? 'open-windows' : undefined };
+}
+
+/** Whether the source has dropped events that only the state or its logs have. */
+export function dropsUnwritten(scope: Scope, retained: readonly Retained[], past: Past | undefined): boolean {
+  return retained.some(({ partition, first }) => {
+    const { own: [start, end] = [0, 0], counted = 0 } = (past?.isUsable && past.partitions.get(partition)) || {};
+    return Math.min(first, end) > (scope.hasUnwritten ? start : Math.max(start, counted));
+  });
 }
 
 /** A running total and custom state each depend on every event since the first. */
