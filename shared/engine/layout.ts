@@ -103,7 +103,7 @@ export interface Reading {
   readonly start: number;
   readonly end: number;
   readonly latestMs: number;
-  readonly retried?: Mark;
+  readonly retried?: readonly Mark[];
 }
 
 /** Sequence numbers, the second one exclusive. */
@@ -200,8 +200,8 @@ export interface LogHead {
   /** The marks that are not in the timeline yet, and `ReplayRange.earlierMs`. */
   readonly marks?: readonly Mark[];
   readonly earlierMs?: number;
-  /** Dead letters that counted on a retry, and so missed their marks: their least position and latest time. */
-  readonly retried?: Mark;
+  /** Dead letters that counted on a retry, and so missed their marks: their positions and times, both rising. */
+  readonly retried?: readonly Mark[];
   /** The most that an event was dated ahead of its arrival. */
   readonly aheadMs?: number;
   /** The earliest time of a late event, and when the last one came. */

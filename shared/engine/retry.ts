@@ -1,14 +1,15 @@
 import type { Letter } from '../operators/dead-letter.js';
 import { Refeed } from '../operators/refeed.js';
 import { addCounts, noCounts } from '../ports/progress.js';
-import { MIN_TIME } from '../query/time.js';
 import type { Generation } from './generation.js';
 import { groupBy } from './group-by.js';
-import { DEAD, type LogHead } from './layout.js';
+import { DEAD, type LogHead, type Mark } from './layout.js';
 import { ledgerOf } from './letter-expiry.js';
 import { type Address, addressOf, knownPartitions } from './letter-homes.js';
 import { readMarks } from './letter-marks.js';
 import { forgetLetters, type LetterRecord, readAllMarks, readLetters } from './letter-records.js';
+import { latestRead } from './log/advance.js';
+import { withRetried } from './log/timeline.js';
 import type { Draft } from './partition-log.js';
 import { readInheritance } from './replay/estate.js';
 
@@ -106,7 +107,8 @@ async function draftRetry(
   const intake = await generation.log(partition).intake(head);
   const refeed = new Refeed(intake, generation.runtime.plan.source.reader);
   const resolved: Letter[] = [];
-  for (const { id, index } of wanted) {
+  const retried = [...(head.retried ?? [])];
+  for (const { id, index } of wanted.toSorted((a, b) => a.index - b.index)) {
     results.set(id, { id, outcome: isKept || marks.has(index) ? 'resolved' : 'unknown' });
     if (!isKept || marks.has(index)) continue;
     const letter = record.letters[index]!;
@@ -117,16 +119,19 @@ async function draftRetry(
     }
     marks.add(index);
     resolved.push(letter);
+    retried.push([letter.origin!.event.sequenceNumber, intake.latestMs]);
   }
   if (resolved.length === 0) return undefined;
 
+  const { windows } = generation.runtime.geometry;
+  const readMs = latestRead(head);
+  // The next mark would otherwise pass these times off as those of every event since the last.
+  const mark: Mark[] = windows && intake.latestMs >= windows.nextStep(readMs) ? [[head.sequenceNumber, readMs]] : [];
   const undone = noCounts();
   for (const { reason } of home.counted === 'never' ? [] : resolved) {
     undone.read--;
     undone[home.counted === 'accepted' ? 'accepted' : reason === 'late' ? 'late' : 'rejected']--;
   }
-  const [position = Infinity, latestMs = MIN_TIME] = head.retried ?? [];
-  const least = resolved.reduce((first, { origin }) => Math.min(first, origin!.event.sequenceNumber), position);
   const value = {
     ...head,
     counts: addCounts(addCounts(head.counts, intake.counts), undone),
@@ -136,7 +141,8 @@ async function draftRetry(
     vouchedMs: Math.max(head.vouchedMs, intake.vouchedMs),
     activeMs: Math.max(head.activeMs, intake.activeMs),
     aheadMs: Math.max(head.aheadMs ?? 0, intake.aheadMs),
-    retried: [least, Math.max(latestMs, intake.latestMs)] as const,
+    retried: withRetried(windows, retried),
+    marks: mark.length === 0 ? head.marks : [...(head.marks ?? []), ...mark],
     letters: { ...ledger, expiredThrough: { ...ledger.expiredThrough, [home.name]: through } },
   };
   const records = [marks.toRecord(home, number, record.atMs)];

@@ -117,3 +117,20 @@ it('needs force to drop an event that is logged, not applied, and gone from the 
   await site.tick(engine, 2 * HOUR);
   expect(await engine.previewReset('earliest')).toMatchObject({ needsForce: false });
 });
+
+it('replays the window of a retried event, although an earlier one that was retried is gone', async () => {
+  const site = new Site();
+  let isMended = false;
+  const rows = fromHub().filter(() => {
+    if (!isMended) throw new Error('Not yet.');
+    return true;
+  });
+  const engine = site.start(counting({ rows, mode: 'complete' }));
+  for (const hour of [0, 1, 2]) await site.feed(engine, [{ time: site.at(hour * HOUR + MINUTE) }]);
+  isMended = true;
+  await engine.retryDeadLetters((await lettersOf(engine)).map(({ id }) => id));
+  await site.feed(engine, [{ time: site.at(5 * HOUR) }]);
+
+  site.hub.expire('0', 1);
+  expect(await engine.previewReset('earliest')).toMatchObject({ windowsFrom: new Date(START + HOUR).toISOString() });
+});

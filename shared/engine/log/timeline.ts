@@ -1,4 +1,5 @@
 import { seal, StoredDataError, unseal } from '../../codec/envelope.js';
+import type { Windows } from '../../operators/geometry.js';
 import { BUDGETS } from '../../ports/budgets.js';
 import type { Store, StoredRow } from '../../ports/store.js';
 import { MAX_TIME, MIN_TIME } from '../../query/time.js';
@@ -6,6 +7,7 @@ import type { Mark, Reading } from '../layout.js';
 
 /** A generation that lost a race may have written pages that overlap. */
 const PAGES_TO_COMPARE = 4;
+const MOST_RETRIED = 32;
 
 /**
  * Tells how late in event time the events below a position reach, also once the source has dropped them. That decides
@@ -54,9 +56,7 @@ export class Timeline {
       if (++pages === PAGES_TO_COMPARE) break;
     }
     const markedMs = marks.reduce((least, [below, ms]) => (below >= position ? Math.min(least, ms) : least), MAX_TIME);
-    const retries = readings
-      .slice(0, readings.indexOf(reading) + 1)
-      .flatMap(({ retried }) => (retried ? [retried] : []));
+    const retries = readings.slice(0, readings.indexOf(reading) + 1).flatMap(({ retried }) => retried ?? []);
     return Math.max(markedMs, ...retries.flatMap(([least, ms]) => (least < position ? [ms] : [])));
   }
 
@@ -94,6 +94,18 @@ export class Timeline {
       continuation = page.continuation;
     } while (continuation !== undefined);
   }
+}
+
+/** Keeps of the retried events those that are in a later window than all before them. The oldest give way first. */
+export function withRetried(windows: Windows | undefined, retried: readonly Mark[]): Mark[] {
+  const kept: Mark[] = [];
+  for (const [position, timeMs] of windows ? retried.toSorted((a, b) => a[0] - b[0]) : []) {
+    const last = kept.at(-1);
+    if (!last || timeMs >= windows!.nextStep(last[1])) kept.push([position, timeMs]);
+    else if (timeMs > last[1]) kept[kept.length - 1] = [last[0], timeMs];
+  }
+  const extra = kept.length - MOST_RETRIED;
+  return extra > 0 ? [[kept[0][0], kept[extra][1]], ...kept.slice(extra + 1)] : kept;
 }
 
 function prefixOf(partition: string, generation: number): string {
