@@ -56,7 +56,7 @@ export function account(
   const revived = store.revived.filter(({ id }) => id.startsWith(`${generation}-`)).map(placeOf);
   const boundOf = watermarkBounds(world);
 
-  const lostCount = lost.reduce((sum, { size }) => sum + size, 0);
+  const lostCount = lost.reduce((sum, { size }) => sum + size, lostBeforeReplay(world, inspection));
   const counts = { read: goneFiles.size, accepted: 0, filtered: 0, late: 0, rejected: goneFiles.size, lost: lostCount };
   const totals = { duplicates: 0, setAside: own.filter(isOfRow).length - revived.length };
   const counted = new Map<number, Counted>();
@@ -130,6 +130,19 @@ export function account(
     inLetters: new Set([...eventsOf(all).flatMap(({ reading }) => reading?.id ?? []), ...inRows]),
     inherited: eventsOf(inherited),
   };
+}
+
+/** The events that no generation had come to, and that were gone when the last one began. */
+function lostBeforeReplay({ senders }: World, { control, logs }: Inspection): number {
+  let total = 0;
+  for (const [partition, { lost, seen }] of Object.entries(control.replay?.ranges ?? {})) {
+    const events = senders.sent.filter((sent) => sent.partition === partition && sent.sequenceNumber >= seen);
+    for (const { sequenceNumber, goneMs } of events) {
+      assert(sequenceNumber >= seen + lost || goneMs < Infinity, `${partition}:${sequenceNumber} is not lost.`);
+    }
+    if (logs.some((log) => log.partition === partition && log.head)) total += lost;
+  }
+  return total;
 }
 
 /** A letter that has expired stands for its event as one that is kept does, if it had its time. */

@@ -81,7 +81,9 @@ function checkNoneDropped(world: World, accounts: Accounts, fromMs: number, earl
       ? sessionsOf(scenario, accounts.counted, writtenRows(world, accounts))
       : accounts.counted.map((each) => [each]);
   const found = new Set([
-    ...groups.flatMap((group) => (isWritten(group[0]) ? group.map(({ id }) => id) : [])),
+    ...(computation === 'rows'
+      ? writtenRows(world, accounts).flatMap(idsIn)
+      : groups.flatMap((group) => (isWritten(group[0]) ? group.map(({ id }) => id) : []))),
     ...(keepsRows ? earlier.flatMap(idsIn) : []),
     ...accounts.inLetters,
   ]);
@@ -102,7 +104,8 @@ function checkNoneDropped(world: World, accounts: Accounts, fromMs: number, earl
 function checkNoneShrank(world: World): void {
   const { scenario, senders, store, sink, resets } = world;
   for (const { before, after, generation } of sink.replaced) {
-    const { ranges } = store.controlOf(generation).replay!;
+    const { ranges, restarts } = store.controlOf(generation).replay!;
+    if (restarts && resets.get(generation)!.force) continue;
     const mayBeMissing = (id: number) => {
       const sent = senders.sent[id];
       // An earlier generation reads on until it is fenced, which is after the range was fixed.
@@ -132,6 +135,8 @@ function isGivenUp({ scenario, store, resets }: World, sent: Sent): boolean {
       lastEnd(scenario.computation, reading!.time) <= watermarkMs;
     const isOutside = goneMs <= committedMs || sequenceNumber < (store.controlOf(generation).starts[partition] ?? 0);
     if (force && !hadClosed && isOutside) return true;
+    // A running total or custom state stops instead.
+    if (!scenario.hasWindows && scenario.computation !== 'rows') return false;
     const nextMs = resets.get(generation + 1)?.committedMs ?? Infinity;
     if (goneMs < askedMs || goneMs === Infinity || goneMs > nextMs) return false;
     return goneMs <= committedMs || sequenceNumber >= store.positionOf(generation, partition, goneMs);

@@ -63,12 +63,17 @@ export class Instance {
       this.onDeath.add(() => resolve(false));
       work(this.engine).then(
         () => resolve(true),
-        (error) =>
-          isExpected(error) || (error instanceof StateLimitError && this.world.mayMeetLimit)
-            ? resolve(false)
-            : reject(error),
+        (error) => (this.mayThrow(error) ? resolve(false) : reject(error)),
       );
     });
+  }
+
+  private mayThrow(error: Error): boolean {
+    const { world } = this;
+    if (/replay of query "q" has stopped/.test(error.message)) return (world.isOvertaken = true);
+    const mayPass =
+      error instanceof StateLimitError ? world.scenario.tightEntries > 0 : /kept adding/.test(error.message);
+    return isExpected(error) || (mayPass && !world.isRecovering);
   }
 
   private async call<Result>(service: Service, request: () => Result): Promise<Awaited<Result>> {

@@ -58,7 +58,7 @@ function expire({ scheduler, dice, senders }: World): void {
 }
 
 /** As the route does it: a reset that would make results worse goes ahead only if it is forced. */
-async function reset(world: World, fromMs: number): Promise<void> {
+export async function reset(world: World, fromMs: number, force = false): Promise<void> {
   const { scheduler, store, senders, faults, dice } = world;
   const instance = world.anyInstance();
   if (instance.reset) return;
@@ -73,7 +73,7 @@ async function reset(world: World, fromMs: number): Promise<void> {
     isBlank: generation === 1 && senders.partitions.every((partition) => store.logHeads(1, partition).length === 0),
     committedMs: Infinity,
   };
-  instance.reset = { ...asked, force: faults.fires('reset forced without need') };
+  instance.reset = { ...asked, force: force || faults.fires('reset forced without need') };
   await instance.invoke(async (engine) => {
     if (!instance.reset!.force && (await engine.previewReset(from)).needsForce) {
       if (!faults.fires('reset forced')) return;

@@ -14,7 +14,12 @@ export function checkRows(world: World, { counted }: Accounts, fromMs: number, w
   for (const { added, n } of written) {
     assert(added === undefined || added === null || added === n, 'An added aggregate passes for a whole one.');
   }
-  const expected = [...byKey(scenario, counted)].flatMap(([device, readings]) => {
+  const expected = [
+    ...byKey(
+      scenario,
+      counted.filter((reading) => !isLeftAlone(world, reading, written)),
+    ),
+  ].flatMap(([device, readings]) => {
     const actual = written.filter((row) => row.device === device);
     return (EXPECTED[scenario.computation] ?? windowRows)(readings, { scenario, actual });
   });
@@ -24,6 +29,14 @@ export function checkRows(world: World, { counted }: Accounts, fromMs: number, w
   if (found.join() === wanted.join()) return;
   const only = (rows, others) => rows.filter((row, at) => row === rows[at - 1] || !others.includes(row)).slice(0, 5);
   assert.fail(['The sink differs. It has', ...only(found, wanted), 'and lacks', ...only(wanted, found)].join('\n'));
+}
+
+/** A query that copies rows reads some events only for its duplicate check. Their rows must then be in the sink already. */
+function isLeftAlone({ scenario, store, senders }: World, { id }: Counted, written: readonly ResultRow[]): boolean {
+  if (scenario.computation !== 'rows' || scenario.dedupe === 'none') return false;
+  return (
+    senders.sent[id].enqueuedMs < (store.control!.replay?.rowsFromMs ?? 0) && !written.some((row) => row.id === id)
+  );
 }
 
 /** The last generation's rows, with those that the sink refused. */

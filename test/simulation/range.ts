@@ -3,7 +3,7 @@ import assert from 'node:assert/strict';
 import type { Inspection } from '../../shared/engine/inspect.js';
 import { TRAILS_MS } from './instance.js';
 import type { Reset } from './operator.js';
-import { GAP_MS } from './queries.js';
+import { GAP_MS, type Scenario } from './queries.js';
 import { FAST_MS, type Sent } from './senders.js';
 import { isNever, lastStart, windowsAt } from './windows.js';
 import type { World } from './world.js';
@@ -31,10 +31,17 @@ export function checkRange(world: World, { control, logs }: Inspection): number 
     return -Infinity;
   }
 
-  const overtakenMs = Math.max(...logs.map(({ head }) => lastStart(computation, head?.goneMs ?? -Infinity)));
+  // A duplicate of an event that is gone would pass for a new one, and may be dated this much later.
+  const apartMs = scenario.dedupe === 'none' || !scenario.watermark ? 0 : 2 * scenario.delayMs;
+  const overtakenMs = Math.max(
+    ...logs.map(({ head }) => lastStart(computation, (head?.goneMs ?? -Infinity) + apartMs)),
+  );
   const fromMs = Math.max(isNever(emitsFromMs) ? -Infinity : emitsFromMs, overtakenMs + 1);
   const leftOutMs = computation === 'session' ? fromMs - 1 : lastStart(computation, fromMs - 1);
-  const mayLeaveOutMs = Math.max(mustReachBackTo(world, reset) - 1, lastStart(computation, latestGone(world)));
+  const mayLeaveOutMs = Math.max(
+    mustReachBackTo(world, reset) - 1,
+    lastStart(computation, latestGone(world) + apartMs),
+  );
   assert(
     leftOutMs <= mayLeaveOutMs,
     `The window of ${show(leftOutMs)} is whole, is open or asked for, and was left out.`,
@@ -101,20 +108,24 @@ function latestGone(world: World): number {
 
 /** Unless it is forced, a replay takes in the windows that are open, and that no earlier one has left out. */
 function mustReachBackTo({ scenario, store }: World, { fromMs, force, isBlank }: Reset): number {
-  if (force || isBlank || !scenario.watermark || scenario.computation === 'session') return fromMs;
+  if (force || isBlank || (closesWindows(scenario) && scenario.computation === 'session')) return fromMs;
   const previous = store.control!.generation - 1;
-  const watermarkMs = store.watermarkOf(previous);
+  const watermarkMs = closesWindows(scenario) ? store.watermarkOf(previous) : -Infinity;
   const openMs = isNever(watermarkMs) ? -Infinity : windowsAt(scenario.computation, watermarkMs)[0][0];
   const { emitsFromMs } = store.controlOf(previous);
   return Math.min(fromMs, Math.max(openMs, isNever(emitsFromMs) ? -Infinity : emitsFromMs));
 }
 
-/** It goes no further back than those, unless an unfinished replay or a sink of whole tables needs more. */
+/** It goes no further back than those, unless an unfinished replay or a session needs more. */
 function mayReachBackTo({ scenario, store }: World, { fromMs, force, watermarkMs, generation }: Reset): number {
   if (force) return fromMs;
-  const isPlain = scenario.computation !== 'session' && !scenario.wholeTables && generation === 1;
+  const isPlain = scenario.computation !== 'session' && closesWindows(scenario) && generation === 1;
   if (!isPlain || store.control!.generation > 2 || isNever(watermarkMs)) return -Infinity;
   return Math.min(fromMs, windowsAt(scenario.computation, watermarkMs)[0][0]);
+}
+
+function closesWindows({ watermark, mode }: Scenario): boolean {
+  return watermark && mode !== 'complete';
 }
 
 function show(timeMs: number): string {

@@ -89,9 +89,12 @@ export class RecordedStore extends MemoryStore {
   /** A commit that raises the count of lost events says so of the first that it moves past. */
   lostBy(generation: number, partition: string): Map<number, number> {
     const lostAtMs = new Map<number, number>();
-    let next = this.controlOf(generation).starts[partition] ?? 0;
+    const { starts, replay } = this.controlOf(generation);
+    // A replay's count begins with the unread events that were gone at the reset.
+    const before = replay?.ranges[partition]?.lost ?? 0;
+    let next = starts[partition] ?? 0;
     for (const { atMs, value } of this.logHeads(generation, partition)) {
-      while (lostAtMs.size < value.counts.lost) lostAtMs.set(next++, atMs);
+      while (before + lostAtMs.size < value.counts.lost) lostAtMs.set(next++, atMs);
       next = value.sequenceNumber;
     }
     return lostAtMs;

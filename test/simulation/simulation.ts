@@ -9,6 +9,7 @@ import { checkEarlierResults } from './earlier.js';
 import { type Fault, FAULTS } from './faults.js';
 import { checkGarbage } from './garbage.js';
 import { Instance } from './instance.js';
+import { reset } from './operator.js';
 import { checkRows, writtenRows } from './oracle.js';
 import { drawScenario, type Scenario } from './queries.js';
 import { checkRange } from './range.js';
@@ -78,8 +79,21 @@ async function recover(world: World): Promise<void> {
   });
   if (scenario.tightEntries) world.maxStateEntries = liveEntries(world) + batchEntries(world);
   if (faults.fires('killed every few rows')) await deliverInShortLives(world);
-  world.mayMeetLimit = false;
+  world.isRecovering = true;
+  if (!scenario.hasWindows && world.resets.size > 0) await forceIfOvertaken(world);
   for (let ticks = 0; ticks < TICKS_TO_RECOVER; ticks++) await succeed(world, DAY_MS, (engine) => engine.tick());
+}
+
+/** A replay of running totals or custom state stops if retention overtakes it, and asks for a forced reset. */
+async function forceIfOvertaken(world: World): Promise<void> {
+  const { scheduler, store } = world;
+  if (!store.wasOvertaken(store.control!.generation)) return;
+  world.isOvertaken = false;
+  scheduler.after(60_000, async () => {
+    await world.anyInstance().invoke((engine) => engine.tick());
+    if (world.isOvertaken) await reset(world, -Infinity, true);
+  });
+  await scheduler.drain();
 }
 
 /** Each instance dies once it has sent a few parts. The first try may send a large one, and no later try. */

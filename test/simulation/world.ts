@@ -28,7 +28,9 @@ export class World {
   /** These three change when the faults stop. */
   latencyMs: number;
   maxStateEntries: number;
-  mayMeetLimit: boolean;
+  isRecovering = false;
+  /** A replay has said that it cannot go on without events that are gone. */
+  isOvertaken = false;
   /** The host gives up on a batch that still fails by then. */
   hostStopsMs = Infinity;
   /** The most elements that the source has given at once. */
@@ -43,7 +45,6 @@ export class World {
     this.senders = new Senders(this);
     this.latencyMs = scenario.latencyMs;
     this.maxStateEntries = scenario.tightEntries || Infinity;
-    this.mayMeetLimit = scenario.tightEntries > 0;
     this.plan = this.planOf(false);
   }
 
