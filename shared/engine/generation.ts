@@ -66,7 +66,7 @@ export class Generation {
       latestBelow: (position) =>
         this.timeline.latestBelow(partition, position, this.control.replay!.ranges[partition].readings),
       checkGaps: (gaps) => this.checkGaps(partition, gaps),
-      isDoubtful: (item) => this.isDoubtful(item),
+      doubts: (head) => (head.replay || this.takesAnyRow() ? (item) => this.isDoubtful(item) : undefined),
       firstHead: () => this.firstHead(partition),
       applied: () => Math.max(...this.shards.map(({ head }) => cursorOf(head, partition).number)),
       saw: ({ number }, segments) => {
@@ -120,11 +120,21 @@ export class Generation {
       throw replayOvertaken(plan.name, plan.source.label);
   }
 
+  /** Where no window closes, a row that follows the range is not late, and can reach a shard that still replays. */
+  private takesAnyRow(): boolean {
+    const { watermark, mode } = this.runtime.plan;
+    return (!watermark || mode === 'complete') && this.shards.some(({ head }) => head.replays);
+  }
+
   /** No earlier generation counted this row, and its windows had closed. So it is in no row unless the replay writes them. */
   private isDoubtful({ partition, sequenceNumber, timeMs }: Item): boolean {
     const { ranges, closedMs } = this.control.replay!;
     const { windows } = this.runtime.geometry;
-    return windows !== undefined && sequenceNumber >= ranges[partition].counted && windows.lastEnd(timeMs) <= closedMs;
+    return (
+      windows !== undefined &&
+      sequenceNumber >= (ranges[partition]?.counted ?? 0) &&
+      windows.lastEnd(timeMs) <= closedMs
+    );
   }
 
   /** A partition that was added later first pins every shard's watermark, and promises the highest of them. */

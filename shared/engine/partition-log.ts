@@ -53,7 +53,7 @@ export interface LogOwner {
   latestBelow(position: number): Promise<number>;
   /** Throws if the replay cannot do without these events. */
   checkGaps(gaps: readonly Span[]): void;
-  readonly isDoubtful: IntakeSetting['isDoubtful'];
+  doubts(head: LogHead): IntakeSetting['isDoubtful'];
   /** What the partition starts from while it has no head. */
   firstHead(): Promise<LogHead>;
   /** The number of the last commit that a shard is known to have applied. */
@@ -111,16 +111,13 @@ export class PartitionLog {
       if (value.hold?.isRead) return undefined;
       const portion = portionOf(runtime, value, events, end);
       const sorter = portion.isHeld ? new TimeSorter(operator, plan.shards, geometry.leadMs) : undefined;
-      const intake = await this.intake(value, { sorter, isDoubtful: value.replay && this.owner.isDoubtful });
+      const intake = await this.intake(value, { sorter });
       const advanced = advance(runtime, value, portion, horizon, intake);
       if (!advanced) return undefined;
       counts = intake.counts;
 
       const next = this.stamped(await this.withMarksSaved(await this.withGoneKnown(value, advanced)));
-      const records: NewRecord[] = letterRecords(intake.doubtful, clock.now()).map((each) => ({
-        ...each,
-        kind: DOUBTFUL,
-      }));
+      const records = doubtfulRecords(intake, clock.now());
       if (!sorter) return { value: next, segments: intake.segments(), letters: intake.letters, records };
       const pieces = sorter.pieces(mostPieces(plan.shards));
       const { id = number + 1, pieces: earlier = 0 } = value.hold ?? {};
@@ -180,7 +177,8 @@ export class PartitionLog {
     this.unreported = { batches: this.unreported.batches + 1, busyMs: this.unreported.busyMs + durationMs };
   }
 
-  async intake({ promiseMs }: LogHead, setting: Partial<IntakeSetting> = {}): Promise<Intake> {
+  async intake(head: LogHead, setting: Partial<IntakeSetting> = {}): Promise<Intake> {
+    const { promiseMs } = head;
     const { plan, operator, geometry, references } = this.runtime;
     return new Intake({
       plan,
@@ -190,6 +188,7 @@ export class PartitionLog {
       promiseMs,
       historyAgeMs: plan.watermark && Math.max(LEAST_HISTORY_AGE_MS, plan.watermark.delayMs),
       replayCommand: (timeMs) => replayCommand(plan, geometry, timeMs),
+      isDoubtful: this.owner.doubts(head),
       ...setting,
     });
   }
@@ -268,6 +267,10 @@ export function cursorAt(number: number, head: LogHead): Cursor {
     replays: replay && true,
     arrivedMs: replay && head.enqueuedMs,
   };
+}
+
+export function doubtfulRecords({ doubtful }: Intake, nowMs: number): NewRecord[] {
+  return letterRecords(doubtful, nowMs).map((each) => ({ ...each, kind: DOUBTFUL }));
 }
 
 /** Nearly all of its recent events became dead letters. */

@@ -10,7 +10,7 @@ import { readMarks } from './letter-marks.js';
 import { forgetLetters, type LetterRecord, readAllMarks, readLetters } from './letter-records.js';
 import { latestRead } from './log/advance.js';
 import { withRetried } from './log/timeline.js';
-import type { Draft } from './partition-log.js';
+import { doubtfulRecords, type Draft } from './partition-log.js';
 import { readInheritance } from './replay/estate.js';
 
 export interface RetryResult {
@@ -145,6 +145,9 @@ async function draftRetry(
     marks: mark.length === 0 ? head.marks : [...(head.marks ?? []), ...mark],
     letters: { ...ledger, expiredThrough: { ...ledger.expiredThrough, [home.name]: through } },
   };
-  const records = [marks.toRecord(home, number, record.atMs)];
+  const records = [
+    marks.toRecord(home, number, record.atMs),
+    ...doubtfulRecords(intake, generation.runtime.clock.now()),
+  ];
   return { value, segments: intake.segments(), letters: intake.letters, records };
 }

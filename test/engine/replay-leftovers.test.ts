@@ -134,3 +134,18 @@ it('replays the window of a retried event, although an earlier one that was retr
   site.hub.expire('0', 1);
   expect(await engine.previewReset('earliest')).toMatchObject({ windowsFrom: new Date(START + HOUR).toISOString() });
 });
+
+it('makes a letter of an event that comes during a replay, for a window that never closes and is left out', async () => {
+  const site = new Site(2);
+  const groups = fromHub().withEventTime('time').groupBy().window(tumbling('1 hour'));
+  const engine = site.start(to(groups.aggregate({ n: count() }), 'update'));
+  await site.feed(engine, [{ time: site.at(MINUTE) }]);
+  for (const partition of [0, 1]) await site.feed(engine, [{ time: site.at(2 * HOUR) }], partition);
+  site.hub.expire('0', 1);
+  await engine.reset('earliest');
+
+  await site.feed(engine, [{ time: START + 2 * MINUTE }], 1);
+  for (let ticks = 0; ticks < 2; ticks++) await site.tick(engine);
+  expect(site.counts()).toEqual([1, 2]);
+  expect(await lettersOf(engine)).toMatchObject([{ reason: 'late', partition: '1', sequenceNumber: 1 }]);
+});

@@ -12,7 +12,7 @@ import { RetiredError, SinkError } from '../errors.js';
 import type { Generation } from '../generation.js';
 import type { Head, NewRecord } from '../journal.js';
 import { DEAD, DOUBTFUL, type InheritedHead, WITHHELD, WRITTEN } from '../layout.js';
-import { homesOf } from '../letter-homes.js';
+import { homesOf, knownPartitions } from '../letter-homes.js';
 import { openRecords, openRecordsByAge } from '../letter-records.js';
 import { decodeList, letterRecords, type LettersMeta } from '../letters.js';
 import { type Estate, homesIn, type Inheritance, progressName } from './estate.js';
@@ -71,14 +71,15 @@ export class Heir {
     if (!generation.control.hasLedger && canLoseRows(generation.runtime.plan) && canListRows(generation.runtime)) {
       await this.goThroughSink();
     }
+    const partitions = await knownPartitions(generation);
     // The replay may have set an event aside again, in a window that it did not write.
-    for (const home of homesOf(generation, Object.keys(generation.control.starts))) {
+    for (const home of homesOf(generation, partitions)) {
       for await (const { letters } of openRecords(generation, home)) {
         for (const letter of letters.values()) this.isFirst(letter);
       }
     }
     for (const estate of estates.toReversed()) await passingDamage(this.goThroughLetters(estate));
-    const own = { generation, partitions: Object.keys(generation.control.starts), isOfSameSource: true };
+    const own = { generation, partitions, isOfSameSource: true };
     for (const estate of [...estates.toReversed(), own]) await passingDamage(this.goThroughDoubtful(estate));
     await this.commit({ isComplete: true }, {}, []);
   }
@@ -161,12 +162,17 @@ export class Heir {
     done: InheritedHead['done'],
   ): Promise<void> {
     const { starts } = this.generation.control;
+    const isOwn = estate.generation === this.generation;
     const staying: Letter[] = [];
     for (const letter of letters) {
-      const remains = estate.isOfSameSource ? await this.outcome.remainsOf(letter) : letter;
+      const remains = isOwn
+        ? await this.outcome.ifUnwritten(letter)
+        : estate.isOfSameSource
+          ? await this.outcome.remainsOf(letter)
+          : letter;
       if (!remains || !this.isFirst(remains)) continue;
       // A letter ends in its partition's log, so one of a partition that no longer exists is kept as a bare row is.
-      const isHomeless = remains.origin && !Object.hasOwn(starts, remains.origin.partition);
+      const isHomeless = !isOwn && remains.origin && !Object.hasOwn(starts, remains.origin.partition);
       staying.push(isHomeless ? withoutOrigin(remains) : remains);
     }
     let { late } = this.head.value;
@@ -199,9 +205,9 @@ export class Heir {
 
 /** Deletes what only the end of the replay needed. */
 export async function removeReplayRecords(generation: Generation): Promise<void> {
-  const { shards, inherited, control } = generation;
+  const { shards, inherited } = generation;
   await inParallel(shards, async ({ journal }) => journal.remove(WITHHELD, await journal.numbers(WITHHELD)));
-  await inParallel(homesOf(generation, Object.keys(control.starts)), async ({ journal, partition }) => {
+  await inParallel(homesOf(generation, await knownPartitions(generation)), async ({ journal, partition }) => {
     if (partition !== undefined) await journal.removeLasting(DOUBTFUL, 1, Number.MAX_SAFE_INTEGER - 1);
   });
   const head = await inherited.head();

@@ -46,7 +46,7 @@ export class Outcome {
 
   /** What stays of an earlier dead letter. Nothing does if its event is now in a row, filtered out or set aside again. */
   async remainsOf(letter: Letter): Promise<Letter | undefined> {
-    const { control, runtime } = this.generation;
+    const { control } = this.generation;
     if (!letter.origin) return this.coversRow(letter.row) ? undefined : letter;
     const { partition, event } = letter.origin;
     const { sequenceNumber } = event;
@@ -57,9 +57,13 @@ export class Outcome {
       return { ...letter, canRetry: false };
     if (sequenceNumber >= control.replay!.ranges[partition].end) return undefined;
     if (settledBy(control)?.(letter.origin)) return { ...letter, canRetry: false };
-    if (!runtime.geometry.windows || this.emitsFromMs === MIN_TIME) return undefined;
+    return this.ifUnwritten(letter);
+  }
 
-    const unwritten = (await this.rowsOf(letter, partition)).filter((item) => !this.wrote(item));
+  /** The letter of an event that this generation took, if that went into a window which it did not write. */
+  async ifUnwritten(letter: Letter): Promise<Letter | undefined> {
+    if (!this.generation.runtime.geometry.windows || this.emitsFromMs === MIN_TIME) return undefined;
+    const unwritten = (await this.rowsOf(letter, letter.origin!.partition)).filter((item) => !this.wrote(item));
     if (unwritten.length === 0) return undefined;
     const timeMs = unwritten.reduce((least, item) => Math.min(least, item.timeMs), Infinity);
     // Its rows are in the state, for windows that are not written, so a retry must not add them again.
