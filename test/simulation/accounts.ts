@@ -52,6 +52,7 @@ export function account(
   const letterAt = new Map(ofEvents.map((letter) => [placeOf(letter), letter]));
   assert.equal(letterAt.size, ofEvents.length, 'An element has two dead letters.');
   const goneFiles = new Map(own.filter(isOfGoneFile).map(({ sequenceNumber, element }) => [sequenceNumber, element!]));
+  const cutShort = store.cutShort(generation);
   const lost = senders.partitions.map((partition) => store.lostBy(generation, partition));
   const revived = store.revived.filter(({ id }) => id.startsWith(`${generation}-`)).map(placeOf);
   const boundOf = watermarkBounds(world);
@@ -69,7 +70,10 @@ export function account(
     const place = placeOf(sent);
     if (!revived.includes(place)) {
       if (sequenceNumber < (starts[partition] ?? 0)) continue;
-      if (lost[partition].has(sequenceNumber) || element >= (goneFiles.get(sequenceNumber) ?? Infinity)) {
+      if (
+        lost[partition].has(sequenceNumber) ||
+        element >= (goneFiles.get(sequenceNumber) ?? cutShort.get(sequenceNumber) ?? Infinity)
+      ) {
         assert(sent.goneMs < Infinity, `${place} was reported as lost, and the source still has it.`);
         continue;
       }

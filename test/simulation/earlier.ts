@@ -58,14 +58,21 @@ function checkStale(world: World, accounts: Accounts, fromMs: number, rows: read
 }
 
 function checkNoneTwice(world: World, accounts: Accounts, earlier: ResultRow[], written: ResultRow[]): void {
-  const { scenario, senders } = world;
+  const { scenario, senders, resets, store } = world;
   if (scenario.computation === 'sliding' || !(scenario.hasWindows || scenario.computation === 'rows')) return;
   const seen = new Set(written.flatMap(idsIn));
   for (const { reading } of scenario.dedupe === 'none' ? accounts.inherited : []) {
     assert(!seen.has(reading?.id), `Reading ${reading?.id} is in a row and in a letter.`);
   }
   // Code that throws on a reading in the middle of a session makes two sessions of it.
-  const maySplit = (id: number) => senders.sent[id].reading!.flaw !== 'none';
+  // So does the loss of one that was read between a reset's plan and its commit.
+  const wasUnplanned = (sent: Sent) =>
+    [...resets.keys()].some(
+      (generation) =>
+        sent.sequenceNumber >= (store.controlOf(generation).replay!.ranges[sent.partition]?.end ?? 0) &&
+        sent.enqueuedMs <= resets.get(generation)!.committedMs,
+    ) && isGivenUp(world, sent);
+  const maySplit = (id: number) => senders.sent[id].reading!.flaw !== 'none' || wasUnplanned(senders.sent[id]);
   for (const ids of earlier.map(idsIn).filter((ids) => !ids.some(maySplit))) {
     for (const id of ids) assert(!seen.has(id) && seen.add(id), `Reading ${id} is in two rows.`);
   }
@@ -136,7 +143,7 @@ function isGivenUp({ scenario, store, resets }: World, sent: Sent): boolean {
     const isOutside = goneMs <= committedMs || sequenceNumber < (store.controlOf(generation).starts[partition] ?? 0);
     if (force && !hadClosed && isOutside) return true;
     // A running total or custom state stops instead.
-    if (!scenario.hasWindows && scenario.computation !== 'rows') return false;
+    if (!force && !scenario.hasWindows && scenario.computation !== 'rows') return false;
     const nextMs = resets.get(generation + 1)?.committedMs ?? Infinity;
     if (goneMs < askedMs || goneMs === Infinity || goneMs > nextMs) return false;
     return goneMs <= committedMs || sequenceNumber >= store.positionOf(generation, partition, goneMs);

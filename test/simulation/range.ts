@@ -5,10 +5,9 @@ import { TRAILS_MS } from './instance.js';
 import type { Reset } from './operator.js';
 import { GAP_MS, type Scenario } from './queries.js';
 import { FAST_MS, type Sent } from './senders.js';
-import { isNever, lastStart, windowsAt } from './windows.js';
+import { isNever, lastEnd, lastStart, SLIDE_MS, windowsAt } from './windows.js';
 import type { World } from './world.js';
 
-/** How exactly the engine remembers the times of a session's events. */
 const SESSION_SLACK_MS = Math.max(1000, GAP_MS / 8);
 
 /** Gives the least start of a window that the last generation must have written. */
@@ -40,7 +39,7 @@ export function checkRange(world: World, { control, logs }: Inspection): number 
   const leftOutMs = computation === 'session' ? fromMs - 1 : lastStart(computation, fromMs - 1);
   const mayLeaveOutMs = Math.max(
     mustReachBackTo(world, reset) - 1,
-    lastStart(computation, latestGone(world) + apartMs),
+    lastStart(computation, lastLike(computation, latestGone(world)) + apartMs),
   );
   assert(
     leftOutMs <= mayLeaveOutMs,
@@ -69,9 +68,9 @@ function isMissed({ senders, store, skewMs }: World, { positions }: Reset, sent:
 
 /** The latest time that any reset can have taken an event for that was gone. */
 function latestGone(world: World): number {
-  const { senders, store, scenario, resets, skewMs, faults } = world;
+  const { senders, store, resets, skewMs, faults } = world;
   const aheadMs = faults.fired.has('fast sender clock') || faults.fired.has('event from the future') ? FAST_MS : 0;
-  const times = [...resets].flatMap(([generation, { positions, committedMs }]) =>
+  const times = [...resets].flatMap(([generation, { positions, committedMs, isBlank }]) =>
     senders.partitions.flatMap((partition, at) => {
       const events = senders.sent.filter((sent) => sent.partition === partition);
       const gone = events.filter(({ goneMs }) => goneMs <= committedMs);
@@ -91,7 +90,9 @@ function latestGone(world: World): number {
         const passed = heads.find(({ value }) => value.sequenceNumber > sequenceNumber);
         return (passed?.atMs ?? -Infinity) + skewMs + aheadMs;
       });
-      if (gone.length === 0 || gone.at(-1)!.sequenceNumber < (store.controlOf(1).starts[partition] ?? 0)) {
+      // A query that has logged nothing cannot tell itself from one whose state was wiped.
+      const first = isBlank ? 0 : (store.controlOf(1).starts[partition] ?? 0);
+      if (gone.length === 0 || gone.at(-1)!.sequenceNumber < first) {
         return [...byLoss, ...byOvertaking];
       }
       const isRead = (sent: Sent) => sent.sequenceNumber < positions[at] && store.firstReaderOf(sent)! < generation;
@@ -101,9 +102,7 @@ function latestGone(world: World): number {
       return [...byLoss, ...byOvertaking, byArrival, ...gone.map((sent) => senders.timeOf(sent))];
     }),
   );
-  return (
-    times.reduce((a, b) => Math.max(a, b), -Infinity) + (scenario.computation === 'session' ? SESSION_SLACK_MS : 0)
-  );
+  return times.reduce((a, b) => Math.max(a, b), -Infinity);
 }
 
 /** Unless it is forced, a replay takes in the windows that are open, and that no earlier one has left out. */
@@ -122,6 +121,12 @@ function mayReachBackTo({ scenario, store }: World, { fromMs, force, watermarkMs
   const isPlain = scenario.computation !== 'session' && closesWindows(scenario) && generation === 1;
   if (!isPlain || store.control!.generation > 2 || isNever(watermarkMs)) return -Infinity;
   return Math.min(fromMs, windowsAt(scenario.computation, watermarkMs)[0][0]);
+}
+
+/** The engine remembers a gone event's time only as exactly as it needs to tell its windows. */
+function lastLike(computation: string, timeMs: number): number {
+  if (computation === 'session') return timeMs + SESSION_SLACK_MS;
+  return (computation === 'sliding' ? lastStart(computation, timeMs) + SLIDE_MS : lastEnd(computation, timeMs)) - 1;
 }
 
 function closesWindows({ watermark, mode }: Scenario): boolean {

@@ -100,6 +100,22 @@ export class RecordedStore extends MemoryStore {
     return lostAtMs;
   }
 
+  /** The files that were gone when a replay came to them, each with the number of its elements that it had read. */
+  cutShort(generation: number): Map<number, number> {
+    const { scenario, senders } = this.world;
+    const cut = new Map<number, number>();
+    const heads = scenario.files ? this.logHeads(generation, '0') : [];
+    heads.forEach(({ atMs, value }, at) => {
+      const { sequenceNumber: first = this.controlOf(generation).starts['0'], element = 0 } =
+        heads[at - 1]?.value ?? {};
+      for (let file = first; file < value.sequenceNumber; file++) {
+        const isInGap = value.gaps?.some(([from, end]) => from <= file && file < end);
+        if (isInGap && senders.foundGoneMs.get(file)! <= atMs) cut.set(file, file === first ? element : 0);
+      }
+    });
+    return cut;
+  }
+
   /** Retention took events while this generation's reset or replay was under way. */
   wasOvertaken(generation: number): boolean {
     const { askedMs, committedMs } = this.world.resets.get(generation)!;
@@ -117,9 +133,15 @@ export class RecordedStore extends MemoryStore {
       end: this.positionOf(generation, partition),
       lost: this.lostBy(generation, partition),
     }));
-    return ({ partition, sequenceNumber }) => {
+    const cut = this.cutShort(generation);
+    return ({ partition, sequenceNumber, element }) => {
       const { start, end, lost } = spans[partition];
-      return start <= sequenceNumber && sequenceNumber < end && !lost.has(sequenceNumber);
+      return (
+        start <= sequenceNumber &&
+        sequenceNumber < end &&
+        !lost.has(sequenceNumber) &&
+        !(element >= cut.get(sequenceNumber)!)
+      );
     };
   }
 

@@ -47,13 +47,20 @@ export class Senders {
   readonly sent: Sent[] = [];
   /** When each partition was added. */
   readonly addedMs: number[];
+  /** When each file was first found to be gone. */
+  readonly foundGoneMs = new Map<number, number>();
   /** For each partition, the number of elements in each event. */
   private readonly lengths = new Map<string, number[]>();
   private files = 0;
 
   constructor(private readonly world: World) {
     this.hub = new MemoryLog(world.scenario.partitions);
-    this.folder = new MemoryFolder(world.faults.has('body that needs chunks') ? undefined : world.scenario.chunkBytes);
+    // A file that is deleted is then read whole or not at all.
+    this.folder = new MemoryFolder(
+      (['body that needs chunks', 'retention takes events'] as const).some((fault) => world.faults.has(fault))
+        ? 2 ** 22
+        : world.scenario.chunkBytes,
+    );
     this.addedMs = Array(world.scenario.partitions).fill(-Infinity);
   }
 
@@ -77,6 +84,9 @@ export class Senders {
     const lengthOf = ({ part, sequenceNumber }) =>
       part?.elements.length ?? this.lengths.get(partition)![sequenceNumber];
     const rows = events.reduce((sum, event) => sum + lengthOf(event), 0);
+    for (const { part, sequenceNumber: file } of events) {
+      if (part?.isCutShort && !this.foundGoneMs.has(file)) this.foundGoneMs.set(file, this.world.scheduler.nowMs);
+    }
     this.world.batchRows = Math.max(this.world.batchRows, rows);
     return events;
   }

@@ -1,6 +1,7 @@
 import { GAP_MS } from './queries.js';
 
 const MIDNIGHTS = ['2024-03-29T23:00Z', '2024-03-30T23:00Z', '2024-03-31T22:00Z'].map(Date.parse);
+export const SLIDE_MS = 20_000;
 const DAY_MS = 86_400_000;
 
 /** The windows that hold a time, earliest first, worked out with none of the product's code. */
@@ -11,7 +12,7 @@ export function windowsAt(computation: string, timeMs: number): [startMs: number
   };
   const candidates = {
     tumbling: () => every(30_000, 30_000, 5000),
-    sliding: () => every(20_000, 50_000),
+    sliding: () => every(SLIDE_MS, 50_000),
     calendar: () =>
       timeMs < MIDNIGHTS[2] && timeMs >= MIDNIGHTS[0]
         ? [MIDNIGHTS.slice(0, 2), MIDNIGHTS.slice(1)]
