@@ -41,10 +41,15 @@ function retention({ source }: Facts, { partitions, counts }: Figures): Finding[
   return found;
 }
 
-function deadLetters({ plan }: Facts, { logs }: Inspection, { deadLetters: { unresolved } }: Figures): Finding[] {
+function deadLetters(
+  { plan }: Facts,
+  { logs }: Inspection,
+  { deadLetters: { total, unresolved }, counts }: Figures,
+): Finding[] {
   if (unresolved === 0) return [];
+  const cure = counts.late < total ? ', and retry them after a fix' : '';
   const remedy =
-    `See why with \`tidemark dead-letters list ${plan.name}\`, and retry them after a fix. ` +
+    `See why with \`tidemark dead-letters list ${plan.name}\`${cure}. ` +
     `Each is kept for ${formatDuration(plan.keepDeadLettersMs)}.`;
   const rejecting = logs.filter(({ head }) => head && rejectsNearlyAll(head));
   if (rejecting.length === 0) {

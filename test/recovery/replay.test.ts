@@ -51,7 +51,8 @@ describe.each([
       const { site, engine } = await lateUpload(counting(options), partitions);
       const letters = await lettersOf(engine);
       const [command, from] = commandIn(letters.at(-1).message);
-      expect((await statusOf(engine)).diagnosis.find(({ code }) => code === 'late-events').remedy).toContain(command);
+      const advice = JSON.stringify((await statusOf(engine)).diagnosis);
+      expect(advice.match(/`tidemark reset[^`]*`|retry them/g)).toEqual([command]);
 
       await site.replay(engine, from && Date.parse(from));
       await site.feed(engine, [{ time: site.at(2 * DAY), key: 'online' }]);

@@ -1,7 +1,8 @@
+import type { Letter } from '../../operators/dead-letter.js';
 import type { Intake } from '../../operators/intake.js';
 import { addCounts } from '../../ports/progress.js';
 import type { SourceEvent } from '../../ports/source.js';
-import { MAX_TIME, MIN_TIME } from '../../query/time.js';
+import { formatTime, MAX_TIME, MIN_TIME } from '../../query/time.js';
 import type { LogHead, Mark, Span } from '../layout.js';
 import type { Runtime } from '../runtime.js';
 import { withHistory } from './history.js';
@@ -123,7 +124,7 @@ export function advance(
     marks: marks.length === 0 ? head.marks : [...(head.marks ?? []), ...marks],
     counts: addCounts(head.counts, intake.counts),
     recent: { read: head.recent.read * fade + read, setAside: head.recent.setAside * fade + late + rejected },
-    lastLetter: intake.letters.at(-1)?.message ?? head.lastLetter,
+    lastLetter: causeOf(intake.letters.at(-1)) ?? head.lastLetter,
     late: late === 0 ? head.late : withLate(runtime, head.late, intake.earliestLateMs),
   };
   const promiseMs = earnedPromise(runtime, next);
@@ -170,6 +171,13 @@ function withGaps(head: LogHead, found: readonly [...Span, byMs: number][]): Pic
     gaps: gaps.length > MOST_GAPS ? [hull()] : gaps,
     goneMs: Math.max(head.goneMs ?? MIN_TIME, byMs + (head.aheadMs ?? 0)),
   };
+}
+
+/** A late letter's own message names a replay that may be too short for the others. */
+function causeOf(letter: Letter | undefined): string | undefined {
+  return letter?.timeMs === undefined
+    ? letter?.message
+    : `Its time ${formatTime(letter.timeMs)} was behind the watermark.`;
 }
 
 function withLate({ plan, clock }: Runtime, late: LogHead['late'], earliestMs: number): LogHead['late'] {
