@@ -48,7 +48,9 @@ export function checkRange(world: World, { control, logs }: Inspection): number 
   assert(fromMs >= mayReachBackTo(world, reset), `The replay reaches back to ${show(fromMs)} for no reason.`);
 
   const hasRead = store.readerOf(generation);
-  for (const sent of senders.sent.filter((each) => !hasRead(each) && isMissed(world, reset, each))) {
+  for (const sent of senders.sent.filter(
+    (each) => !hasRead(each) && isMissed(world, reset, each) && !isOverruled(world, each),
+  )) {
     const { id, time } = sent.reading!;
     assert(lastStart(computation, time) < fromMs, `The replay lacks reading ${id}, and writes its window.`);
   }
@@ -64,6 +66,13 @@ function isMissed({ senders, store, skewMs }: World, { positions }: Reset, sent:
   if (sequenceNumber >= (store.control!.replay!.ranges[partition]?.end ?? 0)) return false;
   const wasRead = sequenceNumber < positions[partition] && store.firstReaderOf(sent) !== undefined;
   return wasRead || (reading!.time <= enqueuedMs && skewMs === 0);
+}
+
+/** With no watermark to limit a sender's clock, a forced reset takes no gone event for later than its own time. */
+export function isOverruled({ scenario, resets, skewMs }: World, { reading, goneMs }: Sent): boolean {
+  const overrules = ({ force, askedMs, committedMs }: Reset) =>
+    force && goneMs <= committedMs && reading!.time > askedMs - skewMs;
+  return !scenario.watermark && [...resets.values()].some(overrules);
 }
 
 /** The latest time that any reset can have taken an event for that was gone. */

@@ -1,7 +1,7 @@
 import { unseal } from '../../shared/codec/envelope.js';
 import type { StoredDeadLetter } from '../../shared/engine/dead-letters.js';
 import { Engine } from '../../shared/engine/engine.js';
-import type { ControlHead, LogHead, ShardHead } from '../../shared/engine/layout.js';
+import type { ControlHead, InheritedHead, LogHead, ShardHead } from '../../shared/engine/layout.js';
 import type { GuardRow, StoreRow } from '../../shared/ports/store.js';
 import { MemoryStore } from '../../shared/testing/memory-store.js';
 import type { Sent } from './senders.js';
@@ -67,6 +67,14 @@ export class RecordedStore extends MemoryStore {
   watermarkOf(generation: number): number {
     const shards = Array.from({ length: this.world.scenario.shards }, (_, shard) => this.shardHeads(generation, shard));
     return Math.min(...shards.map((heads) => heads.at(-1)?.value.watermarkMs ?? -Infinity));
+  }
+
+  /** Whether a generation has removed the earlier rows that its replay did not compute again. */
+  hasInherited(generation: number): boolean {
+    return (
+      generation === 1 ||
+      !!this.heads.get(`${generation}|inherited`)?.some(({ value }: Commit<InheritedHead>) => value.isComplete)
+    );
   }
 
   /** The number of files after each listing that found some. */
