@@ -2,6 +2,7 @@ import { mkdir, mkdtemp, readFile, rm } from 'node:fs/promises';
 import { join } from 'node:path';
 import { fileURLToPath, pathToFileURL } from 'node:url';
 import { build, type Plugin } from 'esbuild';
+import type { Scenario } from './queries.js';
 
 /** The safeguards that can be taken out, to show that the simulation notices: a file, its text, and what replaces it. */
 export const SAFEGUARDS = {
@@ -47,7 +48,7 @@ export const SAFEGUARDS = {
     'const found = oldest?.sequenceNumber ??',
     'const found = first ??',
   ],
-  'reach-back': ['shared/engine/replay/plan.ts', 'Math.min(request.fromMs, neededMs)', 'request.fromMs'],
+  'reach-back': ['shared/engine/replay/scope.ts', 'Math.min(request.fromMs, neededMs)', 'request.fromMs'],
   'held-rows': [
     'shared/engine/log/advance.ts',
     'isHeld: geometry.closes, isOpen };',
@@ -83,12 +84,28 @@ export const SAFEGUARDS = {
   ],
   'delivery-progress': [
     'shared/engine/outbox.ts',
-    'await bookmark.read();\n        this.partSize.resume();',
-    'this.partSize.resume();',
+    'return keyed && takesParts;',
+    'return keyed && takesParts && false;',
   ],
 };
 
 export type Safeguard = keyof typeof SAFEGUARDS;
+
+/** A search for the want of one of these passes over the seeds that can hardly show it. */
+export const SHOWN_BY: Partial<Record<Safeguard, (scenario: Scenario) => boolean>> = {
+  'retry-marks': ({ theme }) => theme === 'letters',
+  'due-rebuild': ({ computation, shrinks }) => computation.endsWith('timers') && shrinks > 0,
+  'own-retention': ({ hasWindows, theme }) => hasWindows && theme === 'replays',
+  'session-gap': ({ computation, theme }) => computation === 'session' && theme === 'replays',
+  'first-event': ({ theme }) => theme === 'replays',
+  'reach-back': ({ hasWindows, theme }) => hasWindows && theme === 'replays',
+  'in-step': ({ isCalm, partitions, watermark, mode, shrinks }) =>
+    isCalm && partitions > 1 && watermark && mode === 'append' && shrinks > 0.5,
+  'history-wait': ({ isLong, partitions, watermark }) => isLong && partitions > 1 && watermark,
+  'settling-files': ({ isLong, settleMs, closesWhenQuiet }) => isLong && settleMs > 0 && closesWhenQuiet,
+  'quiet-limit': ({ hasWindows, closesWhenQuiet }) => hasWindows && closesWhenQuiet,
+  'delivery-progress': ({ shrinks }) => shrinks > 0.5,
+};
 
 const fromRoot = (path: string) => fileURLToPath(new URL(`../../${path}`, import.meta.url));
 

@@ -1,7 +1,7 @@
 import { Command, Option } from 'commander';
 import { wholeNumber } from '../../cli/arguments.js';
 import { formatTable } from '../../cli/table.js';
-import { loadSimulation, SAFEGUARDS } from './load.js';
+import { loadSimulation, SAFEGUARDS, SHOWN_BY } from './load.js';
 
 const FAILURES_IN_FULL = 3;
 
@@ -13,12 +13,13 @@ const { seeds, from, without } = new Command('npm run simulate --')
   .parse()
   .opts();
 
-const { simulate, FAULTS } = await loadSimulation(without);
+const { simulate, scenarioOf, FAULTS } = await loadSimulation(without);
 const fired = new Map(FAULTS.map((fault) => [fault, 0]));
 const failed: number[] = [];
 let [passed, isInterrupted] = [0, false];
 process.once('SIGINT', () => (isInterrupted = true));
 for (let seed = from; seed < from + seeds && !isInterrupted; seed++) {
+  if (SHOWN_BY[without]?.(scenarioOf(seed)) === false) continue;
   const outcome = await simulate(seed);
   for (const [fault, times] of outcome.fired) fired.set(fault, fired.get(fault)! + times);
   if (!outcome.error) {
@@ -36,4 +37,4 @@ for (let seed = from; seed < from + seeds && !isInterrupted; seed++) {
 
 console.log(formatTable([...fired].map(([fault, times]) => ({ fault, fired: times }))));
 console.log(`${passed} passed, ${failed.length} failed`);
-process.exitCode = passed === seeds ? 0 : 1;
+process.exitCode = failed.length === 0 && !isInterrupted ? 0 : 1;

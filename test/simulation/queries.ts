@@ -16,7 +16,7 @@ export const PERIOD_MS = 10_000;
 export const REPEATS = 8;
 /** How often the timer runs in a long run. */
 export const TICK_MS = 30_000;
-const LONG_SHARE = 0.06;
+const LONG_SHARE = 0.04;
 /** The reference data has no row for the last. */
 export const DEVICES = ['a', 'b', 'c', 'stray'];
 export const REFUSED_DEVICE = 'refused';

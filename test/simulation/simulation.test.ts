@@ -1,15 +1,18 @@
 import { beforeAll, describe, expect, it } from 'vitest';
-import { loadSimulation, SAFEGUARDS } from './load.js';
+import { loadSimulation, SAFEGUARDS, SHOWN_BY } from './load.js';
 
 const SEEDS = 400;
 /** A change to the engine reshuffles every run, so a search for something rare must be able to go on for longer. */
-const MAX_SEEDS = 3000;
+const MAX_SEEDS = 30_000;
+
+let simulation;
+beforeAll(async () => {
+  simulation = await loadSimulation();
+});
 
 describe('the seeds of the simulation', () => {
-  let simulation;
   const outcomes = [];
   beforeAll(async () => {
-    simulation = await loadSimulation();
     for (let seed = 1; seed <= SEEDS; seed++) outcomes.push(await simulation.simulate(seed));
   }, 600_000);
 
@@ -34,8 +37,12 @@ describe('the seeds of the simulation', () => {
 });
 
 it.each(Object.keys(SAFEGUARDS))('the simulation fails without the %s', async (safeguard) => {
-  const { simulate } = await loadSimulation(safeguard);
-  let error;
-  for (let seed = 1; seed <= MAX_SEEDS && !error; seed++) ({ error } = await simulate(seed));
+  const { simulate, scenarioOf } = await loadSimulation(safeguard);
+  let [error, seed] = [undefined, 1];
+  for (; seed <= MAX_SEEDS && !error; seed++) {
+    if (SHOWN_BY[safeguard]?.(scenarioOf(seed)) ?? true) ({ error } = await simulate(seed));
+  }
   expect(error).toBeDefined();
+  // The seed is no proof unless it passes with the safeguard.
+  expect((await simulation.simulate(seed - 1)).error).toBeUndefined();
 });

@@ -35,6 +35,10 @@ const DAY_MS = 86_400_000;
 const TICKS_TO_RECOVER = 3;
 const SHORT_LIVES = 6;
 
+export function scenarioOf(seed: number): Scenario {
+  return drawScenario(new Dice(seed));
+}
+
 /** Runs a query through a storm of faults, lets it recover, and checks what it made of the events. */
 export async function simulate(seed: number): Promise<Outcome> {
   // A run never returns to the event loop by itself.
