@@ -149,3 +149,14 @@ it('makes a letter of an event that comes during a replay, for a window that nev
   expect(site.counts()).toEqual([1, 2]);
   expect(await lettersOf(engine)).toMatchObject([{ reason: 'late', partition: '1', sequenceNumber: 1 }]);
 });
+
+it('writes no short window when retention moves on while the reset is planned', async () => {
+  const site = new Site();
+  const engine = site.start(counting({ mode: 'update' }));
+  for (const minutes of [1, 2, 130]) await site.feed(engine, [{ time: site.at(minutes * MINUTE) }]);
+  const locate = site.hub.locate.bind(site.hub);
+  site.hub.locate = (partition, enqueuedMs) => (site.hub.expire(partition, 1), locate(partition, enqueuedMs));
+
+  await site.replay(engine, START);
+  expect(site.counts()).toEqual([2, 1]);
+});

@@ -6,7 +6,7 @@ import type { ControlHead, ReplayRange } from '../layout.js';
 import type { Problem } from '../problems.js';
 import type { Runtime } from '../runtime.js';
 import { type Past, readPast } from './past.js';
-import { latestBelow, readRetained, type Retained } from './retained.js';
+import { latestBelow, readRetained, type Retained, stillHolds } from './retained.js';
 import { dropsUnwritten, type Harm, type ResetRequest, scopeOfWindows, scopeWithoutWindows } from './scope.js';
 
 export type Beginning = Omit<ControlHead, 'stateId' | 'generation' | 'retired' | 'stoppedMs'>;
@@ -138,6 +138,7 @@ async function startOf(runtime: Runtime, { partition, first }: Retained, setting
   const { fromMs, aheadMs, force, past } = setting;
   if (fromMs === MIN_TIME || (!force && plan.dedupe?.withinWatermark === false)) return first;
   const located = await source.locate(partition, fromMs - leadMsOf(runtime, aheadMs) - geometry.duplicatesApartMs);
+  if (located > first && !source.edge && !(await stillHolds(runtime, partition, located - 1))) return first;
   if (force || !past?.isOfSameSource) return Math.max(first, located);
   const { applied = 0, own = [0] } = past.partitions.get(partition) ?? {};
   return Math.max(first, Math.min(located, setting.hasUnwritten ? own[0] : applied));

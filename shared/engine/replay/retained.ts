@@ -76,6 +76,11 @@ async function find(runtime: Runtime, partition: string, past: Past | undefined)
   return { ...edge, partition, end, aheadMs: edge.wholeFrom > 0 ? await aheadMsOf(runtime, partition, events) : 0 };
 }
 
+/** A hub's `locate` moves on with retention, and then passes over events that were to be read. */
+export async function stillHolds(runtime: Runtime, partition: string, sequenceNumber: number): Promise<boolean> {
+  return (await firstEvents(runtime, partition, sequenceNumber, sequenceNumber + 1)).length > 0;
+}
+
 async function firstEvents(
   { source }: Runtime,
   partition: string,
