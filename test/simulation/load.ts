@@ -61,11 +61,7 @@ export const SAFEGUARDS = {
   ],
   'inherit-letters': ['shared/engine/replay/heir.ts', 'if (!remains || !this.isFirst(remains)) continue;', 'continue;'],
   'stale-rows': ['shared/engine/replay/heir.ts', 'if (changes.size > 0) {', 'if (false) {'],
-  'in-step': [
-    'shared/engine/catch-up/catch-up.ts',
-    'geometry.closes && partitions.length > 1;',
-    'geometry.closes && false;',
-  ],
+  'in-step': ['shared/engine/catch-up/catch-up.ts', 'partitions.length > 1;', 'false;'],
   'history-wait': ['shared/engine/log/history.ts', 'HISTORY_WAIT_MS = 65_000', 'HISTORY_WAIT_MS = 0'],
   'bounded-turns': [
     'shared/operators/custom-state.ts',

@@ -1,3 +1,4 @@
+import assert from 'node:assert/strict';
 import type { Engine } from '../../shared/engine/engine.js';
 import { START_MS } from './queries.js';
 import type { World } from './world.js';
@@ -76,6 +77,10 @@ export async function reset(world: World, fromMs: number, force = false): Promis
   instance.reset = { ...asked, force: force || faults.fires('reset forced without need') };
   await instance.invoke(async (engine) => {
     if (!instance.reset!.force && (await engine.previewReset(from)).needsForce) {
+      assert(
+        senders.sent.some(({ goneMs }) => goneMs < Infinity),
+        'A reset needs force, and no event is gone.',
+      );
       if (!faults.fires('reset forced')) return;
       instance.reset = { ...asked, force: true };
     }
