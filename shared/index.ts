@@ -13,9 +13,11 @@ export { QueryError } from './ports/errors.js';
 
 // Aggregates
 export { avg, count, stddev, sum } from './operators/aggregates/totals.js';
-export { first, last, max, min } from './operators/aggregates/extremes.js';
-export { approxCountDistinct, countDistinct } from './operators/aggregates/distinct.js';
+export { max, min } from './operators/aggregates/extremes.js';
+export { first, last, maxBy, minBy } from './operators/aggregates/picks.js';
+export { approxCountDistinct, collectSet, countDistinct } from './operators/aggregates/distinct.js';
 export { approxPercentile } from './operators/aggregates/percentile.js';
+export { where } from './operators/aggregates/where.js';
 export { defineAggregate } from './operators/aggregates/custom.js';
 export type { Aggregator, RowPlace } from './query/aggregate.js';
 
@@ -46,7 +48,7 @@ export type { Source } from './ports/source.js';
 export type { Reference } from './ports/reference.js';
 export type { Sink } from './ports/sink.js';
 export type { CalendarWindow, FixedWindow, SessionWindow } from './query/windows.js';
-export type { Aggregate, FieldValue, NullWhenEmpty } from './query/aggregate.js';
+export type { Aggregate, FieldValue, FieldValues, Filtered, NullWhenEmpty, WholeRow } from './query/aggregate.js';
 export type { AggregateFactory } from './operators/aggregates/custom.js';
 export type { Aggregated } from './query/grouping.js';
 export type { Json } from './query/types.js';

@@ -43,6 +43,8 @@ export interface Growth<Cell> {
  */
 export interface Fold<Value = unknown, Cell = unknown, Result = unknown> {
   readonly name: string;
+  /** Its stored name is marked, since an aggregate that a user defined earlier may have the same one. */
+  readonly isMarked?: boolean;
   /** An empty accumulator's numbers, or what makes one that lies in a single column. */
   readonly empty: readonly number[] | (() => Cell);
   /** A cell may become a value that was added, which need not be a number. */
@@ -64,6 +66,13 @@ export interface Aggregate<Field extends string | undefined = string | undefined
   readonly needsEventTime: boolean;
   /** It looks into values that are objects. */
   readonly takesObjects: boolean;
+  /** What it takes from a row, where that is not simply the field. */
+  readonly read?: (row: unknown) => unknown;
+}
+
+/** An aggregate that takes only some rows. */
+export interface Filtered<Row> {
+  readonly passes?: (row: Row) => unknown;
 }
 
 declare const marker: unique symbol;
@@ -71,30 +80,52 @@ declare const marker: unique symbol;
 export interface FieldValue {
   readonly [marker]: 'the type of the field';
 }
+/** As a result type: the type of the row, and an array of the field's values as keys hold them. */
+export interface WholeRow {
+  readonly [marker]: 'the type of the row';
+}
+export interface FieldValues {
+  readonly [marker]: 'the values of the field';
+}
 /** As a result type: null, if the field can be missing. */
 export interface NullWhenEmpty {
   readonly [marker]: 'null if the field can be missing';
 }
 
 /** The aggregates that fit a row type. */
-export type AggregateOf<Row> =
-  | Aggregate<undefined, Row>
-  | { [Field in keyof Row & string]: Aggregate<Field, NonNullable<Row[Field]>> }[keyof Row & string];
+export type AggregateOf<Row> = Filtered<Row> &
+  (
+    | Aggregate<undefined, Row>
+    | { [Field in keyof Row & string]: Aggregate<Field, NonNullable<Row[Field]>> }[keyof Row & string]
+  );
 
-type Resolve<Result, Value> = Result extends FieldValue
+/** The result of an aggregate that may get no row at all. */
+export type OrNull<Result> = Result extends NullWhenEmpty ? null : Result;
+
+type AsKey<Value> = Value extends Date | bigint ? string : Value;
+
+type Resolve<Result, Value, Row> = Result extends FieldValue
   ? NonNullable<Value>
-  : Result extends NullWhenEmpty
-    ? [Extract<Value, null | undefined>] extends [never]
-      ? never
-      : null
-    : Result;
+  : Result extends WholeRow
+    ? Row
+    : Result extends FieldValues
+      ? AsKey<NonNullable<Value>>[]
+      : Result extends NullWhenEmpty
+        ? [Extract<Value, null | undefined>] extends [never]
+          ? never
+          : null
+        : Result;
 
 export type ResultOf<Row, Each> =
   Each extends Aggregate<infer Field, never, infer Result>
-    ? Resolve<Result, Field extends keyof Row ? Row[Field] : Row>
+    ? Resolve<Result, Field extends keyof Row ? Row[Field] : Row, Row>
     : never;
 
 /** Such as `avg(temp)`. It is stored, so that state is never read by an aggregate that did not write it. */
-export function describeAggregate({ fold, field }: Aggregate): string {
-  return `${fold.name}(${field ?? ''})`;
+export function describeAggregate({ fold, field, passes }: Aggregate & Filtered<never>): string {
+  return `${fold.name}(${field ?? ''})${passes ? ' where …' : ''}`;
+}
+
+export function inputReader({ field, read }: Aggregate): (row: unknown) => unknown {
+  return read ?? (field === undefined ? (row) => row : (row) => (row as Record<string, unknown>)[field]);
 }

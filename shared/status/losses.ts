@@ -88,13 +88,14 @@ function expiredLetters({ plan }: Facts, { deadLetters: { expired } }: Figures):
   return [finding('info', 'dead-letters-expired', message, remedy)];
 }
 
-function leftOut({ plan, nowMs }: Facts, { control }: Inspection, { counts, emittedRows }: Figures): Finding[] {
+function leftOut({ plan, nowMs }: Facts, { control, shards }: Inspection, { counts, emittedRows }: Figures): Finding[] {
   if (counts.filtered > 0 && counts.accepted === 0) {
     const message = `The query has filtered out every valid event so far: ${counted(counts.filtered, 'event')}.`;
     return [finding('warning', 'all-filtered', message, 'Check its filters and joins.')];
   }
   const hasWindows = plan.computation?.kind === 'aggregate' && plan.computation.window;
-  if (!hasWindows || control.emitsFromMs === MIN_TIME || emittedRows > 0) return [];
+  if (!hasWindows || control.emitsFromMs === MIN_TIME || emittedRows > 0 || shards.some(({ head }) => head.replays))
+    return [];
   const message = `Windows that start before ${clockTime(control.emitsFromMs, nowMs)} were read only in part, and are not written.`;
   return [finding('info', 'partial-windows', message)];
 }

@@ -3,11 +3,13 @@ import { expectTypeOf } from 'vitest';
 import { z } from 'zod';
 import {
   avg,
+  collectSet,
   cosmos,
   count,
   defineAggregate,
   eventHub,
   last,
+  maxBy,
   min,
   numeric,
   type Query,
@@ -17,6 +19,7 @@ import {
   sum,
   timestamp,
   tumbling,
+  where,
 } from 'tidemark';
 
 const schema = z.object({
@@ -110,3 +113,27 @@ const sessions = timed.window(session('1 minute')).aggregate(n);
 sessions.writeTo(cosmos('temps'), { name, mode: 'update' });
 // @ts-expect-error -- complete needs an aggregate
 readings.writeTo(cosmos('temps'), { name, mode: 'complete' });
+
+// Aggregates of whole rows, sets and filters.
+stream(eventHub('h', { schema: z.object({ time: timestamp(), device: z.string(), temp: z.number() }) }))
+  .withEventTime('time')
+  .aggregate({
+    hot: where(count(), (row) => row.temp > 90),
+    mean: where(avg('temp'), (row) => row.device === 'd1'),
+    hottest: maxBy('temp'),
+    latest: last(),
+    times: collectSet('time'),
+    // @ts-expect-error The row has no such field.
+    wrong: where(count(), (row) => row.tmep > 90),
+  })
+  .map((row) => {
+    const typed: { hot: number; device: string; time: Date; times: string[] } = {
+      hot: row.hot,
+      device: row.hottest.device,
+      time: row.latest.time,
+      times: row.times,
+    };
+    // @ts-expect-error No row may have passed the test.
+    const mean: number = row.mean;
+    return { ...typed, mean };
+  });

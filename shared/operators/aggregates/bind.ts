@@ -20,7 +20,7 @@ export function bind<Field extends string | undefined, Value, Accumulator, Resul
 
 export function foldOf<Value, Accumulator>(
   aggregator: Aggregator<Value, Accumulator, unknown>,
-  more: Pick<Fold<Value, Accumulator>, 'growth' | 'weigh'> = {},
+  more: Pick<Fold<Value, Accumulator>, 'growth' | 'weigh' | 'isMarked'> = {},
 ): Fold<Value, Accumulator> {
   const { name, create, add, merge, result } = aggregator;
   return {

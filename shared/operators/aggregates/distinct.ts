@@ -1,4 +1,4 @@
-import type { Aggregate, Aggregator, Growth } from '../../query/aggregate.js';
+import type { Aggregate, Aggregator, FieldValues, Growth } from '../../query/aggregate.js';
 import { hashText, type Key, keyPart } from '../key.js';
 import { bind, foldOf, required } from './bind.js';
 import { noteShrunk, unionSize } from './union.js';
@@ -32,15 +32,36 @@ function addAll(seen: Seen, other: Seen): Seen {
 
 /** Counts different values exactly, and so keeps every one of them in the state. */
 export function countDistinct<Field extends string>(field: Field): Aggregate<Field, Comparable, number> {
-  const aggregator: Aggregator<Comparable, Seen, number> = {
-    name: 'countDistinct',
+  return ofSet('countDistinct', field, (seen) => (seen.joined ? unionSize(seen.joined) : seen.size));
+}
+
+/** The different values of a field, in order. They are as a key would be, so a time is ISO 8601 text. */
+export function collectSet<Field extends string>(field: Field): Aggregate<Field, Comparable, FieldValues> {
+  const sorted = (seen: Seen): Key[] => [...(seen.joined?.reduce(addAll, new Set()) ?? seen)].sort(compareKeys);
+  return ofSet('collectSet', field, sorted, true);
+}
+
+function ofSet<Field extends string, Result>(
+  name: string,
+  field: Field,
+  result: (seen: Seen) => unknown,
+  isMarked = false,
+): Aggregate<Field, Comparable, Result> {
+  const aggregator: Aggregator<Comparable, Seen, unknown> = {
+    name,
     create: () => new Set(),
     add: (seen, value) => seen.add(keyPart(value, field)),
     merge: addAll,
-    result: (seen) => (seen.joined ? unionSize(seen.joined) : seen.size),
+    result,
   };
-  const fold = foldOf(aggregator, { growth, weigh: ({ size }) => Math.max(0, size - 1) });
-  return bind(fold, required(aggregator.name, field), (value) => keyPart(value, field));
+  const fold = foldOf(aggregator, { growth, isMarked, weigh: ({ size }) => Math.max(0, size - 1) });
+  return bind(fold, required(name, field), (value) => keyPart(value, field));
+}
+
+/** Booleans, then numbers, then text. */
+function compareKeys(a: Key, b: Key): number {
+  if (typeof a !== typeof b) return typeof a < typeof b ? -1 : 1;
+  return a! < b! ? -1 : 1;
 }
 
 /** HyperLogLog in 4 KiB: a standard error of 1.6%, and as good as exact up to 256 values. */

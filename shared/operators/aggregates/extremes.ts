@@ -1,11 +1,8 @@
-import type { Aggregate, Aggregator, Cells, FieldValue, Fold, NullWhenEmpty, RowPlace } from '../../query/aggregate.js';
-import { copy } from '../copy.js';
-import { comparePlaces } from '../item.js';
+import type { Aggregate, Cells, FieldValue, Fold, NullWhenEmpty } from '../../query/aggregate.js';
 import { describeValue } from '../key.js';
-import { extraEntriesIn } from '../state/weight.js';
-import { bind, foldOf, required } from './bind.js';
+import { bind, required } from './bind.js';
 
-type Ordered = number | bigint | string | Date;
+export type Ordered = number | bigint | string | Date;
 type OfField<Field extends string, Value> = Aggregate<Field, Value, FieldValue | NullWhenEmpty>;
 
 // NaN stands for "no value yet", so that a column of numbers stays one.
@@ -15,7 +12,7 @@ const isEmpty = (value: Ordered): boolean => value !== value;
 const own = (value: Ordered): Ordered => (typeof value === 'object' ? new Date(value) : value);
 
 /** Text comes after all else, since JavaScript cannot order "abc" and 5, and the order of arrival would decide. */
-function isBefore(a: Ordered, b: Ordered): boolean {
+export function isBefore(a: Ordered, b: Ordered): boolean {
   return (typeof a === 'string') === (typeof b === 'string') ? a < b : typeof b === 'string';
 }
 
@@ -37,11 +34,14 @@ function extreme<Field extends string>(name: 'min' | 'max', field: Field): OfFie
     merge: (columns, slot, others, from) => keepExtreme(columns[0], slot, others[0][from], wantsLeast),
     result: (columns, slot) => (isEmpty(columns[0][slot]) ? null : own(columns[0][slot])),
   };
-  return bind(fold, required(name, field), (value) => {
-    if (Number.isFinite(value) || typeof value === 'string' || typeof value === 'bigint') return;
-    if (value instanceof Date && !Number.isNaN(value.getTime())) return;
-    throw new Error(`${name}("${field}") needs a finite number, text or a time, and got ${describeValue(value)}.`);
-  });
+  const who = `${name}("${field}")`;
+  return bind(fold, required(name, field), (value) => checkOrdered(who, value));
+}
+
+export function checkOrdered(who: string, value: Ordered): void {
+  if (Number.isFinite(value) || typeof value === 'string' || typeof value === 'bigint') return;
+  if (value instanceof Date && !Number.isNaN(value.getTime())) return;
+  throw new Error(`${who} needs a finite number, text or a time, and got ${describeValue(value)}.`);
 }
 
 function keepExtreme(column: Cells<Ordered>, slot: number, value: Ordered, wantsLeast: boolean): void {
@@ -52,35 +52,4 @@ function keepExtreme(column: Cells<Ordered>, slot: number, value: Ordered, wants
   } else if (isEmpty(held) || (!isEmpty(value) && (wantsLeast ? isBefore(value, held) : isBefore(held, value)))) {
     column[slot] = own(value);
   }
-}
-
-/** The value with the earliest event time. A tie goes to the lower partition, then the earlier event. */
-export function first<Field extends string>(field: Field): OfField<Field, unknown> {
-  return byTime('first', (order) => order < 0, field);
-}
-
-/** The value with the latest event time. A tie goes to the higher partition, then the later event. */
-export function last<Field extends string>(field: Field): OfField<Field, unknown> {
-  return byTime('last', (order) => order >= 0, field);
-}
-
-type Placed = (RowPlace & { readonly value: unknown }) | null;
-
-function byTime<Field extends string>(
-  name: string,
-  wins: (order: number) => boolean,
-  field: Field,
-): OfField<Field, unknown> {
-  const pick = (held: Placed, other: Placed): Placed =>
-    other && (!held || wins(comparePlaces(other, held))) ? other : held;
-  const aggregator: Aggregator<unknown, Placed, unknown> = {
-    name,
-    create: () => null,
-    add: (held, value, { timeMs, partition, sequenceNumber, element }) =>
-      pick(held, { timeMs, partition, sequenceNumber, element, value: copy(value) }),
-    merge: pick,
-    result: (held) => copy(held?.value ?? null),
-  };
-  const fold = foldOf(aggregator, { weigh: (held) => extraEntriesIn(held?.value) });
-  return bind(fold, required(name, field), copy, { needsEventTime: true, takesObjects: true });
 }

@@ -1,5 +1,5 @@
 import type { Column } from '../../codec/columns.js';
-import { type Aggregate, describeAggregate, type Fold } from '../../query/aggregate.js';
+import { type Aggregate, describeAggregate, type Fold, inputReader } from '../../query/aggregate.js';
 import { copyData, copyDate } from '../copy.js';
 import type { Item } from '../item.js';
 import { Accumulators } from './accumulators.js';
@@ -15,6 +15,8 @@ export class Folds {
   /** Some accumulators can count as more than one entry. */
   readonly weighs: boolean;
   private readonly aggregates: readonly Aggregate[];
+  /** Where an aggregate runs code to take its value, which must happen once and before any row is folded. */
+  private readonly readers: readonly ((row: unknown) => unknown)[] | undefined;
   private readonly folds: readonly Fold[];
   private readonly idsOfEach: readonly (readonly string[])[];
 
@@ -23,9 +25,10 @@ export class Folds {
     this.aggregates = Object.values(aggregates);
     this.folds = this.aggregates.map(({ fold }) => fold);
     this.takesObjects = this.aggregates.some(({ takesObjects }) => takesObjects);
+    if (this.aggregates.some(({ read }) => read)) this.readers = this.aggregates.map(inputReader);
     this.weighs = this.folds.some(({ weigh }) => weigh);
     this.idsOfEach = Object.entries(aggregates).map(([name, aggregate]) => {
-      const id = `${name}=${describeAggregate(aggregate)}`;
+      const id = `${name}=${describeAggregate(aggregate)}${aggregate.fold.isMarked ? '!' : ''}`;
       const { empty } = aggregate.fold;
       return typeof empty === 'function' ? [id] : empty.map((_, part) => `${id}#${part}`);
     });
@@ -56,9 +59,9 @@ export class Folds {
 
   /** Throws for a row that cannot be folded. If the row may change before that, its values are taken now. */
   admit(item: Item, mayChange: boolean): void {
-    if (mayChange) {
+    if (mayChange || this.readers) {
       item.inputs = this.aggregates.map(({ takesObjects }, at) =>
-        (takesObjects ? copyData : copyDate)(this.inputOf(at, item)),
+        (takesObjects ? copyData : copyDate)(this.readers ? this.readers[at](item.row) : this.inputOf(at, item)),
       );
     }
     for (let at = 0; at < this.aggregates.length; at++) {

@@ -1,0 +1,20 @@
+import { QueryError } from '../../ports/errors.js';
+import { type Aggregate, type Filtered, inputReader, type OrNull } from '../../query/aggregate.js';
+import { checkFunction } from '../../query/checks.js';
+import { settled } from '../steps.js';
+
+/** Gives an aggregate only the rows that pass a test, as in `where(count(), (row) => row.temp > 90)`. */
+export function where<Row, Field extends string | undefined, Value, Result>(
+  aggregate: Aggregate<Field, Value, Result>,
+  passes: (row: Row) => unknown,
+): Aggregate<Field, Value, OrNull<Result>> & Filtered<Row> {
+  if (!aggregate?.fold)
+    throw new QueryError('where() takes an aggregate first, as in where(count(), (row) => row.hot).');
+  checkFunction('where()', passes);
+  const read = inputReader(aggregate);
+  return Object.freeze({
+    ...(aggregate as Aggregate<Field, Value, never>),
+    passes,
+    read: (row: unknown) => (settled('where', passes(row as Row)) ? read(row) : undefined),
+  });
+}
