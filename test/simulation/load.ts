@@ -50,9 +50,9 @@ export const SAFEGUARDS = {
   ],
   'reach-back': ['shared/engine/replay/scope.ts', 'Math.min(request.fromMs, neededMs)', 'request.fromMs'],
   'held-rows': [
-    'shared/engine/log/advance.ts',
-    'isHeld: geometry.closes, isOpen };',
-    'isHeld: false, isOpen: false };',
+    'shared/engine/partition-log.ts',
+    'const { promiseMs } = head;',
+    'const promiseMs = head.replay ? head.vouchedMs - (this.runtime.plan.watermark?.delayMs ?? 0) : head.promiseMs;',
   ],
   'whole-rows': [
     'shared/operators/pane-aggregation.ts',
