@@ -3,7 +3,7 @@ import { letterForRow } from '../operators/dead-letter.js';
 import { changesIn, isOrdered } from '../operators/output.js';
 import { BUDGETS } from '../ports/budgets.js';
 import { StateWipedError } from '../ports/errors.js';
-import type { OutputBatch, OutputMode, Refusal, WriteListener } from '../ports/sink.js';
+import { type OutputBatch, type OutputMode, type Refusal, subjectOf, type WriteListener } from '../ports/sink.js';
 import { Bookmark } from './bookmark.js';
 import { hasElapsed, Queue } from './concurrency.js';
 import { missingRecord, SinkError } from './errors.js';
@@ -182,8 +182,8 @@ export class Outbox {
       if (!record || record.meta.settled) return undefined;
       const letters = refusals.flatMap(({ id, reason }) => {
         const at = places.get(id) ?? changes.length - 1;
-        const row = places.has(id) ? changes[at].row : { id };
-        return from + at < bookmark.rows ? [] : [letterForRow('refused', reason, row)];
+        const change = places.has(id) ? changes[at] : { id, row: { id }, removed: false };
+        return from + at < bookmark.rows ? [] : [letterForRow('refused', reason, change.row, subjectOf(change))];
       });
       if (letters.length === 0) return undefined;
       const mark = to < meta.rows ? bookmark.recordAt(to) : { kind: OUTBOX, number, meta: { ...meta, settled: true } };

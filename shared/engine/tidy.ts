@@ -15,7 +15,7 @@ export async function tidy(generation: Generation): Promise<void> {
       await generation.log(partition).removeReleased();
       // A folder's extent does not show what is gone.
       const edge = plan.source.trigger ? undefined : await source.edge?.(partition);
-      return [partition, edge?.wholeFrom ?? (await source.extent(partition)).first];
+      return [partition, edge?.leastWholeFrom ?? edge?.wholeFrom ?? (await source.extent(partition)).first];
     }),
   );
   const rangeOf = (partition: string): { origin?: number; readings?: readonly { generation: number }[] } =>

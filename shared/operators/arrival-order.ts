@@ -1,8 +1,10 @@
 import type { Block } from '../codec/blocks.js';
 import { BUDGETS } from '../ports/budgets.js';
+import { MIN_TIME } from '../query/time.js';
 import { compareArrivals, idOf, type Item } from './item.js';
 import { itemsIn } from './logged-items.js';
 import type { Applier, Operator, Turn } from './operator.js';
+import { firingMs, runsOnToMs } from './replay-clock.js';
 import type { KeyedTable } from './state/keyed-table.js';
 import type { State } from './state/state.js';
 
@@ -34,14 +36,16 @@ export function inArrivalOrder(operator: Operator, { keepsClock }: { readonly ke
 
 function applyByClock(applier: Applier, state: State, waiting: KeyedTable<Item>, turn: Turn): number {
   const { output } = turn;
-  while (waiting.firstDue(turn.arrivedMs)) {
+  for (;;) {
+    const hasRow = waiting.firstDue(turn.arrivedMs) !== undefined;
+    const [nextMs, { timerDueMs }] = [hasRow ? waiting.dueMs : (runsOnToMs(turn) ?? MIN_TIME), state];
+    if (!hasRow && timerDueMs >= nextMs) break;
     if (Math.max(output.size, output.firings) >= BUDGETS.turnRows) {
       output.isUnfinished = true;
       break;
     }
-    const [arrivedMs, { timerDueMs }] = [waiting.dueMs, state];
-    if (timerDueMs <= arrivedMs) applier.apply([], { ...turn, nowMs: timerDueMs });
-    else applier.apply(take(waiting, arrivedMs), { ...turn, nowMs: arrivedMs });
+    if (timerDueMs <= nextMs) applier.apply([], { ...turn, nowMs: firingMs(timerDueMs, nextMs) });
+    else applier.apply(take(waiting, nextMs), { ...turn, nowMs: nextMs });
   }
   return turn.watermarkMs;
 }

@@ -11,6 +11,7 @@ import { KeyEmitter } from './key-emitter.js';
 import { KeyTimers } from './key-timers.js';
 import { collectItems, detach, itemsIn } from './logged-items.js';
 import type { Applier, Operator, Turn } from './operator.js';
+import { firingMs, runsOnToMs } from './replay-clock.js';
 import type { DueQueue } from './state/due-queue.js';
 import type { KeyedTable } from './state/keyed-table.js';
 import type { State } from './state/state.js';
@@ -110,18 +111,28 @@ class StateApplier implements Applier {
     for (;;) {
       if (ready.length === 0) ready = this.takeEarliest(turn.watermarkMs);
       const timer = this.keys.firstDue(ready.at(-1)?.timeMs ?? turn.watermarkMs);
-      if (!timer && ready.length === 0) return turn.watermarkMs;
+      if (!timer && ready.length === 0) return this.runClockOn(turn);
       if (Math.max(turn.output.firings - firingsBefore, turn.output.size - sizeBefore) >= BUDGETS.turnRows) break;
       const then =
         turn.replay === 'running' ? this.asItWas(turn, timer ? this.keys.dueMs : ready.at(-1)!.timeMs) : turn;
       const clock = then === turn ? undefined : this.byClock.peek();
       if (clock && clock.dueMs <= then.nowMs)
-        this.onTimer(clock.key, 'processingTime', { ...turn, nowMs: clock.dueMs });
+        this.onTimer(clock.key, 'processingTime', { ...turn, nowMs: firingMs(clock.dueMs, then.nowMs) });
       else if (timer) this.onTimer(timer.key, 'eventTime', then);
       else this.onRow(ready.pop()!, then);
     }
     for (const item of ready) this.waiting.set(idOf(item), item);
     return Math.max(turn.previousWatermarkMs, Math.min(this.keys.dueMs, this.waiting.dueMs) - 1);
+  }
+
+  private runClockOn(turn: Turn): number {
+    const { output } = turn;
+    const endMs = runsOnToMs(turn) ?? MIN_TIME;
+    for (let due; (due = this.byClock.peek()) && due.dueMs < endMs && !output.isUnfinished;) {
+      if (Math.max(output.size, output.firings) >= BUDGETS.turnRows) output.isUnfinished = true;
+      else this.onTimer(due.key, 'processingTime', { ...turn, nowMs: firingMs(due.dueMs, endMs) });
+    }
+    return turn.watermarkMs;
   }
 
   /** In a replay the clock is where live running would have had it, when the watermark passed this time. */

@@ -18,6 +18,8 @@ export interface Letter {
   readonly origin?: { readonly partition: string; readonly event: KeptEvent; readonly element: number | undefined };
   /** A result row, as text. */
   readonly row?: string;
+  /** Its id, which tells whether a replay computes it again. Format version 1 kept none. */
+  readonly rowId?: string;
   /** For a late event that a replay can count: its event time. */
   readonly timeMs?: number;
   /** No part of it has counted, so it can be processed again. */
@@ -55,8 +57,8 @@ export function letterForItem({ partition, event, element, hasSiblings }: Item, 
   return { reason: 'failed', message: blame(error), origin: { partition, event, element }, canRetry: !hasSiblings };
 }
 
-export function letterForRow(reason: 'failed' | 'refused', message: string, row: unknown): Letter {
-  return { reason, message, row: JSON.stringify(row), canRetry: false };
+export function letterForRow(reason: 'failed' | 'refused', message: string, row: unknown, rowId?: string): Letter {
+  return { reason, message, row: JSON.stringify(row), rowId, canRetry: false };
 }
 
 export function toDeadLetter({ reason, message, origin, row = '', canRetry }: Letter): DeadLetter {

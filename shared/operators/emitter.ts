@@ -23,8 +23,12 @@ const PARTIAL =
   'This window began before the point that the query was reset to, so the row is short and was not written.';
 
 /** Whether counting more events can take a row out of the result, which a replay must then take out of the sink. */
-export function canLoseRows({ computation, resultSteps, mode, sink }: Plan): boolean {
-  if (!sink.keyed || !computation) return false;
+export function canLoseRows(plan: Plan): boolean {
+  return plan.sink.keyed && rowsCanLeave(plan);
+}
+
+export function rowsCanLeave({ computation, resultSteps, mode }: Plan): boolean {
+  if (!computation) return false;
   if (resultSteps.some(({ kind }) => kind === 'filter')) return true;
   return computation.kind === 'state' ? mode === 'append' : computation.window?.kind === 'session';
 }
@@ -149,7 +153,7 @@ export class GroupEmitter extends Emitter {
       try {
         this.emit(turn, id, this.finish(this.folds.assignResults(startRow(key), groups.accumulators, slot)), window);
       } catch (error) {
-        turn.output.letters.push(letterForRow('failed', blame(error), startRow(key)));
+        turn.output.letters.push(letterForRow('failed', blame(error), startRow(key), id));
         this.remove(turn, id, startRow(key));
       }
     });
@@ -159,11 +163,12 @@ export class GroupEmitter extends Emitter {
   setAside({ output }: Turn, window: Span, { keys, accumulators }: Groups): void {
     const startRow = rowStarter(window, this.aggregation.keys);
     keys.forEach((key, slot) => {
+      const id = groupId(window, key);
       try {
         const row: unknown = JSON.parse(toJson(this.folds.assignResults(startRow(key), accumulators, slot)));
-        output.letters.push(letterForRow('refused', PARTIAL, row));
+        output.letters.push(letterForRow('refused', PARTIAL, row, id));
       } catch (error) {
-        output.letters.push(letterForRow('failed', blame(error), startRow(key)));
+        output.letters.push(letterForRow('failed', blame(error), startRow(key), id));
       }
     });
   }

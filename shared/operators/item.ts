@@ -45,6 +45,12 @@ export function idOf({ id, partition, sequenceNumber, event, element, index }: I
   return `${id ?? `${partition}:${sequenceNumber}:${event.enqueuedMs}:${element}`}:${index}`;
 }
 
+/** The event that `idOf` named. Undefined after a duplicate check, which names rows by their values. */
+export function eventIn(id: string): Pick<Item, 'partition' | 'sequenceNumber'> | undefined {
+  const parts = /^([^[].*?):(\d+):-?[\d.]+:\d+:\d+$/.exec(id);
+  return parts ? { partition: parts[1], sequenceNumber: Number(parts[2]) } : undefined;
+}
+
 export function keepEvent(event: KeptEvent, element: number, reader: Reader<unknown>): KeptEvent {
   if (!event.part) return event;
   const { part, ...rest } = event;

@@ -108,6 +108,11 @@ export function groupId(window: Span | undefined, key: Key): string {
   return idPrefix(window) + jsonOf(key);
 }
 
+/** NaN for an id that is not of a window's row. */
+export function startIn(groupId: string): number {
+  return Number(/^(-?\d+):/.exec(groupId)?.[1]);
+}
+
 export function keyIn(groupId: string): Key {
   return JSON.parse(groupId.slice(groupId.indexOf(':') + 1)) as Key;
 }

@@ -57,6 +57,8 @@ export interface Edge {
   readonly wholeFrom: number;
   /** No event that is gone was enqueued after this. Absent if the source cannot tell. */
   readonly goneByMs?: number;
+  /** Where gone events can come back, as files can: `wholeFrom` never falls below this. */
+  readonly leastWholeFrom?: number;
 }
 
 /** A partitioned log that can be read again from any position that it retains. */

@@ -40,7 +40,7 @@ describe('the edge of a file log', () => {
   it('is its start while every file is there, and costs no write', async () => {
     const rig = await fourFiles();
     const before = structuredClone(rig.store.spaces);
-    expect(await rig.open().edge('0')).toEqual({ first: 0, wholeFrom: 0 });
+    expect(await rig.open().edge('0')).toEqual({ first: 0, wholeFrom: 0, leastWholeFrom: 0 });
     expect(structuredClone(rig.store.spaces)).toEqual(before);
   });
 
@@ -51,7 +51,7 @@ describe('the edge of a file log', () => {
   ])('lies past the last file that was %s, whose part is cut short', async (_, remove) => {
     const rig = await fourFiles();
     for (const name of ['0', '2']) remove(rig, name);
-    expect(await rig.open().edge('0')).toEqual({ first: 1, wholeFrom: 3, goneByMs: T0 + 2 });
+    expect(await rig.open().edge('0')).toEqual({ first: 1, wholeFrom: 3, leastWholeFrom: 0, goneByMs: T0 + 2 });
     const events = await eventsOf(rig.open());
     expect(events.filter(({ part }) => part.isCutShort).map((event) => event.sequenceNumber)).toEqual([0, 2]);
   });
@@ -61,12 +61,12 @@ describe('the edge of a file log', () => {
     rig.write('0', 2);
     await rig.open().extent('0');
     rig.folder.delete('0');
-    expect(await rig.open().edge('0')).toEqual({ first: 1, wholeFrom: 1, goneByMs: T0 });
+    expect(await rig.open().edge('0')).toEqual({ first: 1, wholeFrom: 1, leastWholeFrom: 0, goneByMs: T0 });
   });
 
   it('is its end when every file is gone', async () => {
     const rig = await fourFiles();
     for (const name of '0123') rig.folder.delete(name);
-    expect(await rig.open().edge('0')).toEqual({ first: 4, wholeFrom: 4, goneByMs: T0 + 3 });
+    expect(await rig.open().edge('0')).toEqual({ first: 4, wholeFrom: 4, leastWholeFrom: 0, goneByMs: T0 + 3 });
   });
 });

@@ -52,11 +52,11 @@ describe('a forgotten file', () => {
 
   it('stays behind the edge, also once its name has expired', async () => {
     const { rig, log } = await forgotten('b');
-    const edge = { first: 0, wholeFrom: 2, goneByMs: T0 + 1 };
+    const edge = { first: 0, wholeFrom: 2, leastWholeFrom: 0, goneByMs: T0 + 1 };
     expect(await rig.open().edge('0')).toEqual(edge);
     rig.clock.nowMs += 31 * DAY;
     await tick(log);
-    expect(await rig.open().edge('0')).toEqual(edge);
+    expect(await rig.open().edge('0')).toEqual({ ...edge, leastWholeFrom: 2 });
   });
 
   it('gets its old place when it comes back, and keeps it for as long as it stays', async () => {
@@ -69,7 +69,7 @@ describe('a forgotten file', () => {
     rig.clock.nowMs += 100 * DAY;
     await tick(log);
     expect(await placesIn(rig.open())).toEqual(['0 a', '1 b', '2 c']);
-    expect(await log.edge('0')).toEqual({ first: 0, wholeFrom: 0 });
+    expect(await log.edge('0')).toEqual({ first: 0, wholeFrom: 0, leastWholeFrom: 0 });
   });
 
   it.each([
@@ -160,7 +160,7 @@ describe('tidying', { timeout: 60_000 }, () => {
     expect(kindsIn(rig).sort()).toEqual(['head', 'snapshot']);
     for (const name of ['300', 'new']) rig.write(name);
     expect(await placesIn(rig.open())).toEqual(['7 7', '300 300', '519 519', '521 new']);
-    expect(await rig.open().edge('0')).toEqual({ first: 7, wholeFrom: 519, goneByMs: T0 + 518 });
+    expect(await rig.open().edge('0')).toEqual({ first: 7, wholeFrom: 519, leastWholeFrom: 0, goneByMs: T0 + 518 });
     expect((await rig.open().topology()).identity).toBe(identity);
   });
 

@@ -58,6 +58,30 @@ describe('the clock of a replay follows the events, so', () => {
     expect([site.sink.rows().map(({ n }) => n), written(site).length]).toEqual([[1, 2, 3, 4, 5], 5]);
   });
 
+  it.each([
+    ['no watermark', fromHub(), MINUTE, 60],
+    ['a watermark', fromHub().withWatermark('time', '1 second'), MINUTE, 60],
+    ['a period that is shorter than a tick', fromHub(), SECOND, 120],
+  ])('a timer that went on firing after the last event keeps its rows, with %s', async (_, rows, everyMs, beats) => {
+    shrink({ turnRows: 25 });
+    const next = (context) => context.setTimer('beat', { processingTime: new Date(+context.now + everyMs) });
+    const handler = {
+      initial: () => 0,
+      onRow: (_, context) => void (context.state++ || next(context)),
+      onTimer: (_, context) => (next(context), [{ n: 1 }]),
+    };
+    const site = new Site();
+    const engine = site.start(to(rows.groupBy('key').transformWithState(handler)));
+    await site.feed(engine, [{ time: START - 5 * SECOND }, { time: START }]);
+    for (let ticks = 0; ticks < 120; ticks++) await site.tick(engine);
+    expect(site.sink.rows()).toHaveLength(beats);
+    await engine.reset('earliest');
+    site.batches.length = 0;
+    for (let ticks = 0; ticks < 2; ticks++) await site.tick(engine, 0);
+    expect(site.sink.rows()).toHaveLength(beats);
+    expect(Math.max(...site.batches.map(({ changes }) => changes.filter(({ removed }) => !removed).length))).toBe(25);
+  });
+
   it('keys expire as they did', async () => {
     const site = new Site();
     const engine = site.start(

@@ -56,6 +56,7 @@ export class Site {
   batchMs = 0;
   peakEntries = 0;
   isReadable = false;
+  refuses: (row) => boolean = () => false;
   /** Runs before each call of the store. */
   beforeCall: (method: string, space: string) => unknown = () => undefined;
   private readonly random = seededRandom(1);
@@ -85,7 +86,16 @@ export class Site {
       ...ports,
       source: source ?? (plan.source.trigger ? this.hub : new FileLog({ ...ports, query: name }, files)),
       sink: {
-        write: (batch) => (this.batches.push(batch), writer.write(batch)),
+        write: async (batch) => {
+          this.batches.push(batch);
+          const refused = batch.changes.filter(({ row }) => this.refuses(row));
+          const changes =
+            refused.length === 0 ? batch.changes : batch.changes.filter((each) => !refused.includes(each));
+          return [
+            ...(await writer.write({ ...batch, changes })),
+            ...refused.map(({ id }) => ({ id, reason: 'Too large.' })),
+          ];
+        },
         read: this.isReadable ? writer.read : undefined,
       },
     });

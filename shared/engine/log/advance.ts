@@ -107,7 +107,11 @@ export function advance(
   }
   if (sequenceNumber === head.sequenceNumber && element === head.element) return undefined;
 
-  intake.counts.lost += gaps.reduce((sum, [first, next]) => sum + next - first, 0);
+  // A file that an earlier generation read is not lost by being deleted, and `withGaps` dates whatever it read.
+  const seen = head.replay?.seen ?? 0;
+  const lostFrom = plan.source.trigger ? 0 : seen;
+  intake.counts.lost += gaps.reduce((sum, [first, next]) => sum + Math.max(0, next - Math.max(first, lostFrom)), 0);
+  const lastUnread = gaps.findLast(([, next]) => next > seen);
   const aheadMs = Math.max(head.aheadMs ?? 0, intake.aheadMs);
   const { read, late, rejected } = intake.counts;
   const fade = Math.exp(-read / RECENT_EVENTS);
@@ -120,7 +124,7 @@ export function advance(
     latestMs: Math.max(head.latestMs, intake.latestMs),
     activeMs: Math.max(head.activeMs, intake.activeMs),
     aheadMs,
-    lostMs: gaps.length === 0 ? head.lostMs : Math.max(head.lostMs ?? MIN_TIME, gaps.at(-1)![2] + aheadMs),
+    lostMs: lastUnread ? Math.max(head.lostMs ?? MIN_TIME, lastUnread[2] + aheadMs) : head.lostMs,
     marks: marks.length === 0 ? head.marks : [...(head.marks ?? []), ...marks],
     counts: addCounts(head.counts, intake.counts),
     recent: { read: head.recent.read * fade + read, setAside: head.recent.setAside * fade + late + rejected },

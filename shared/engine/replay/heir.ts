@@ -183,9 +183,13 @@ export class Heir {
     await this.commit({ letters: this.head.value.letters + staying.length, late }, done, letterRecords(staying, atMs));
   }
 
-  private isFirst({ origin }: Letter): boolean {
-    if (!origin) return true;
-    const place = [origin.partition, origin.event.sequenceNumber, origin.event.enqueuedMs, origin.element].join();
+  private isFirst({ origin, rowId }: Letter): boolean {
+    // A row that is computed can have had several values, each with a letter.
+    const rowPlace = this.generation.runtime.plan.computation ? undefined : rowId;
+    const place = origin
+      ? [origin.partition, origin.event.sequenceNumber, origin.event.enqueuedMs, origin.element].join()
+      : rowPlace;
+    if (place === undefined) return true;
     return !this.kept.has(place) && Boolean(this.kept.add(place));
   }
 

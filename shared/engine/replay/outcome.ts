@@ -1,8 +1,8 @@
 import type { Letter } from '../../operators/dead-letter.js';
 import { Intake } from '../../operators/intake.js';
-import type { Item } from '../../operators/item.js';
+import { eventIn, type Item } from '../../operators/item.js';
 import { keyReader } from '../../operators/key.js';
-import { groupId, type WrittenRow } from '../../operators/output.js';
+import { groupId, startIn, type WrittenRow } from '../../operators/output.js';
 import { Refeed } from '../../operators/refeed.js';
 import { formatTime, MIN_TIME } from '../../query/time.js';
 import { inParallel } from '../concurrency.js';
@@ -47,14 +47,13 @@ export class Outcome {
   /** What stays of an earlier dead letter. Nothing does if its event is now in a row, filtered out or set aside again. */
   async remainsOf(letter: Letter): Promise<Letter | undefined> {
     const { control } = this.generation;
-    if (!letter.origin) return this.coversRow(letter.row) ? undefined : letter;
+    if (!letter.origin) return this.coversRowOf(letter) ? undefined : letter;
     const { partition, event } = letter.origin;
     const { sequenceNumber } = event;
     const head = this.logs.get(partition);
     if (!head) return undefined;
     if (sequenceNumber < control.starts[partition]) return letter;
-    if (head.gaps?.some(([first, end]) => first <= sequenceNumber && sequenceNumber < end))
-      return { ...letter, canRetry: false };
+    if (hasMissed(head, sequenceNumber)) return { ...letter, canRetry: false };
     if (sequenceNumber >= control.replay!.ranges[partition].end) return undefined;
     if (settledBy(control)?.(letter.origin)) return { ...letter, canRetry: false };
     return this.ifUnwritten(letter);
@@ -70,10 +69,19 @@ export class Outcome {
     return { ...letter, reason: 'late', ...this.describe(timeMs), canRetry: false };
   }
 
-  private coversRow(json = '{}'): boolean {
-    const { windowStart } = JSON.parse(json) as { windowStart?: unknown };
-    const startMs = typeof windowStart === 'string' ? Date.parse(windowStart) : NaN;
-    return this.isWhole || (startMs >= this.emitsFromMs && startMs > this.lastWithheldMs);
+  private coversRowOf({ rowId, row = '{}' }: Letter): boolean {
+    const { control, runtime } = this.generation;
+    if (this.isWhole) return true;
+    if (runtime.geometry.windows) {
+      if (rowId !== undefined) return this.covers([rowId, row, startIn(rowId)]);
+      // Without an id, only a row that no step has changed shows its window.
+      if (runtime.plan.resultSteps.some(({ kind }) => kind !== 'filter')) return false;
+      const startMs = Date.parse(String((JSON.parse(row) as { windowStart?: string }).windowStart));
+      return startMs >= this.emitsFromMs && startMs > this.lastWithheldMs;
+    }
+    const event = runtime.plan.computation || rowId === undefined ? undefined : eventIn(rowId);
+    const head = event && this.logs.get(event.partition);
+    return !!head && event.sequenceNumber >= control.starts[event.partition] && !hasMissed(head, event.sequenceNumber);
   }
 
   private async rowsOf(letter: Letter, partition: string): Promise<Item[]> {
@@ -117,4 +125,8 @@ export class Outcome {
       timeMs,
     };
   }
+}
+
+function hasMissed({ gaps = [] }: LogHead, sequenceNumber: number): boolean {
+  return gaps.some(([first, end]) => first <= sequenceNumber && sequenceNumber < end);
 }

@@ -1,4 +1,4 @@
-import { canLoseRows } from '../../operators/emitter.js';
+import { canLoseRows, rowsCanLeave } from '../../operators/emitter.js';
 import { joinsOf } from '../../query/plan.js';
 import { formatTime, MIN_TIME } from '../../query/time.js';
 import type { Runtime } from '../runtime.js';
@@ -50,7 +50,13 @@ function lesserLosses(runtime: Runtime, { beginning, isWhole }: ReplayPlan): str
   const { plan } = runtime;
   const lost = Object.values(beginning.replay.ranges).reduce((sum, range) => sum + range.lost, 0);
   const cannotRemove = !beginning.hasLedger && canLoseRows(plan) && !canListRows(runtime);
+  const hearsNoRemovals = !plan.sink.keyed && plan.mode !== 'complete' && rowsCanLeave(plan);
   return [
+    ...(hearsNoRemovals
+      ? [
+          `${plan.sink.label} gets the rows in the range again under a new generation, and is not told which earlier rows are no longer part of the result. Its receiver must drop those of earlier generations in the range.`,
+        ]
+      : []),
     ...(lost > 0 ? [`The source has dropped events before the query read them: ${lost.toLocaleString('en-US')}.`] : []),
     ...(plan.dedupe?.withinWatermark === false && !isWhole
       ? ['dropDuplicates forgets the values of events that the source no longer has.']
@@ -69,7 +75,7 @@ function caveats({ plan }: Runtime): string[] {
     ...(joinsOf(plan).length > 0 ? ['Events are joined with the reference data as it is now.'] : []),
     ...(plan.computation?.kind === 'state'
       ? [
-          `Processing-time timers${plan.watermark ? '' : ' and expireAfter'} go by a clock that follows the events, so rows that depend on them can differ a little.`,
+          `Processing-time timers${plan.watermark ? '' : ' and expireAfter'} go by a clock that follows the events, so rows that depend on them can differ.`,
         ]
       : []),
   ];

@@ -110,7 +110,8 @@ export class Inventory {
     const gone = [...entries.filter((entry) => !isReadable(entry)), ...this.traces.places()];
     const { sequenceNumber, enqueuedMs } = lastOf(this.marks.lastExpired, gone.filter(hasCounted));
     const wholeFrom = Math.max(first, sequenceNumber + 1);
-    return { first, wholeFrom, ...(sequenceNumber >= 0 && { goneByMs: enqueuedMs }) };
+    const leastWholeFrom = this.marks.lastExpired.sequenceNumber + 1;
+    return { first, wholeFrom, leastWholeFrom, ...(sequenceNumber >= 0 && { goneByMs: enqueuedMs }) };
   }
 
   /** The entries whose content is gone. A name's last entry stays while any file has that name, to keep it known. */
