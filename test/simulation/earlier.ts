@@ -121,8 +121,10 @@ function checkNoneShrank(world: World): void {
     if (restarts && resets.get(generation)!.force) continue;
     const mayBeMissing = (id: number) => {
       const sent = senders.sent[id];
-      // An earlier generation reads on until it is fenced, which is after the range was fixed.
+      // An earlier generation reads and applies until it is fenced, which is after the range was fixed.
       if (sent.reading!.flaw !== 'none' || sent.sequenceNumber >= (ranges[sent.partition]?.end ?? 0)) return true;
+      const wasWaiting = !scenario.aggregates && sent.reading!.time >= resets.get(generation)!.watermarkMs;
+      if (wasWaiting && scenario.watermark) return true;
       if (scenario.hasWindows) return sent.goneMs < Infinity && (!wasReadWhenAsked(sent) || isOverruled(world, sent));
       return isGivenUp(world, sent);
     };
