@@ -1,7 +1,7 @@
 import { count, session, tumbling } from 'tidemark';
 import { afterEach, describe, expect, it } from 'vitest';
 import { BUDGETS } from '../../shared/ports/budgets.js';
-import { counting, fromHub, HOUR, lettersOf, MINUTE, Site, START, to } from '../recovery/site.js';
+import { counting, fromFiles, fromHub, HOUR, lettersOf, MINUTE, Site, START, to } from '../recovery/site.js';
 import { perMinute, reading, Rig, at } from './rig.js';
 
 const budgets = { ...BUDGETS };
@@ -159,4 +159,28 @@ it('writes no short window when retention moves on while the reset is planned', 
 
   await site.replay(engine, START);
   expect(site.counts()).toEqual([2, 1]);
+});
+
+it('finishes a listing of files that another timer began after this one had asked for the end', async () => {
+  BUDGETS.batchFiles = 1;
+  const site = new Site();
+  const query = counting({ rows: fromFiles(), mode: 'update' });
+  const [slow, dying] = [site.start(query), site.start(query)];
+  const isLogCommit = (method, space) => method === 'commit' && space.includes('|log|');
+  site.upload('0.json', [{ time: site.at(MINUTE) }]);
+  site.beforeCall = async (...call) => {
+    if (!isLogCommit(...call)) return;
+    for (const file of [1, 2, 3]) site.upload(`${file}.json`, [{ time: site.at(2 * MINUTE) }]);
+    let commits = 0;
+    site.beforeCall = (...next) => {
+      if (isLogCommit(...next) && ++commits > 2) throw new Error('Killed.');
+    };
+    await expect(dying.tick()).rejects.toThrow('Killed.');
+    site.beforeCall = () => undefined;
+  };
+  // A loop that gets nowhere then runs out of time.
+  site.batchMs = 1000;
+
+  await site.tick(slow);
+  expect(site.counts()).toEqual([4]);
 });

@@ -107,6 +107,8 @@ export class CatchUp {
       if (!lane) this.lanes.set(partition, (lane = new Lane(feed, log, errand.observer, isGoal ? errand.given : [])));
       const goal = errand.goals.get(partition) ?? 0;
       const { number, value } = await log.head();
+      // Another timer may have begun a listing of files that this one has not heard of.
+      if (value.hold && !value.hold.isRead && !value.replay) feed.ends.note(partition, value.sequenceNumber + 1);
       const end = value.sequenceNumber < goal ? goal : feed.ends.known(partition);
       const horizon = this.keepsInStep ? { paceMs: horizonOf(partition), least } : NO_HORIZON;
       try {
