@@ -20,7 +20,6 @@ export class RecordedStore extends MemoryStore {
   /** By space, less the query's name and state id. */
   private readonly heads = new Map<string, Commit<never>[]>();
   private readers: ((sent: Sent) => boolean)[] | undefined;
-  private engine: Engine | undefined;
 
   constructor(private readonly world: World) {
     super();
@@ -167,8 +166,8 @@ export class RecordedStore extends MemoryStore {
   private async letters(): Promise<readonly StoredDeadLetter[]> {
     const { plan, scheduler, senders } = this.world;
     const ports = { store: this, source: senders.hub, clock: { now: () => scheduler.nowMs }, random: () => 0 };
-    this.engine ??= new Engine(plan, ports);
-    return (await this.engine.deadLetters(Infinity)).letters;
+    // A new one, since an engine goes on listing a record that it has decoded after the body is deleted.
+    return (await new Engine(plan, ports).deadLetters(Infinity)).letters;
   }
 
   private async endedOf(before: readonly StoredDeadLetter[]): Promise<StoredDeadLetter[]> {
