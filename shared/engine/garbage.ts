@@ -17,6 +17,7 @@ import {
   logSpace,
   type RetiredGeneration,
   segmentKind,
+  RETRYING,
   SNAPSHOT,
 } from './layout.js';
 import { expireLetters } from './letter-expiry.js';
@@ -40,7 +41,10 @@ export async function collectGarbage(generation: Generation): Promise<void> {
     for (const { head, journal } of shards) {
       await removeThrough(log.journal, segmentKind(journal.shard), cursorOf(head, partition).number);
     }
-    await log.journal.collectChunks(await log.head(), DEAD);
+    const logHead = await log.head();
+    const appliedByAll = Math.min(...shards.map(({ head }) => cursorOf(head, partition).number));
+    if (logHead.value.resolved > 0) await removeThrough(log.journal, RETRYING, appliedByAll);
+    await log.journal.collectChunks(logHead, DEAD);
   });
   await expireLetters(generation, partitions);
 }

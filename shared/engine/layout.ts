@@ -7,7 +7,7 @@ import { MAX_TIME, MIN_TIME } from '../query/time.js';
  * What a query stores. Each space is a journal (journal.ts), with these records beside its head:
  *
  *     QUERY|control                                 none
- *     QUERY|STATE-ID|GENERATION|log|0|PARTITION     segment-SHARD, held-…, dead, doubtful, retried, retried-…
+ *     QUERY|STATE-ID|GENERATION|log|0|PARTITION     segment-SHARD, held-…, dead, doubtful, retrying, retried, retried-…
  *     QUERY|STATE-ID|GENERATION|shard|SHARD         delta, snapshot, outbox, outbox-bookmark, dead, written, withheld
  *     QUERY|STATE-ID|GENERATION|inherited           dead, written
  *
@@ -35,6 +35,7 @@ export const OUTBOX = 'outbox';
 export const BOOKMARK = 'outbox-bookmark';
 export const DEAD = 'dead';
 export const DOUBTFUL = 'doubtful';
+export const RETRYING = 'retrying';
 export const HELD = 'held';
 export const WRITTEN = 'written';
 export const WITHHELD = 'withheld';

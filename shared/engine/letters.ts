@@ -2,7 +2,7 @@ import { decodeBlocks, encodeBlocks } from '../codec/blocks.js';
 import type { Letter } from '../operators/dead-letter.js';
 import type { KeptEvent } from '../operators/item.js';
 import type { NewRecord } from './journal.js';
-import { DEAD } from './layout.js';
+import { DEAD, RETRYING } from './layout.js';
 
 /** A record's letters by index. Null keeps the place of one that was taken out, so that the others keep their ids. */
 export type Letters = readonly (Letter | null)[];
@@ -21,6 +21,16 @@ export function letterRecords(letters: Letters, atMs: number): NewRecord<Letters
   if (letters.length === 0) return [];
   const body = encodeBlocks([{ header: null, columns: [sharingEvents(letters)] }]);
   return [{ kind: DEAD, meta: { atMs, counts: countLetters(letters) }, body, lasts: true }];
+}
+
+export interface RetryingMeta extends LettersMeta {
+  /** The shards that got rows of these letters. */
+  readonly shards: readonly number[];
+}
+
+/** Keeps retried letters until the shards have their rows, since a reset in between drops what is only logged. */
+export function retryingRecord(letters: Letters, atMs: number, shards: readonly number[]): NewRecord<RetryingMeta> {
+  return { kind: RETRYING, meta: { atMs, shards }, body: letterRecords(letters, atMs)[0].body };
 }
 
 export function countLetters(letters: Letters): LetterCounts {

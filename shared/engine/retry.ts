@@ -8,6 +8,7 @@ import { ledgerOf } from './letter-expiry.js';
 import { type Address, addressOf, knownPartitions } from './letter-homes.js';
 import { readMarks } from './letter-marks.js';
 import { forgetLetters, type LetterRecord, readAllMarks, readLetters } from './letter-records.js';
+import { retryingRecord } from './letters.js';
 import { latestRead } from './log/advance.js';
 import { withRetried } from './log/timeline.js';
 import { doubtfulRecords, type Draft } from './partition-log.js';
@@ -145,9 +146,12 @@ async function draftRetry(
     marks: mark.length === 0 ? head.marks : [...(head.marks ?? []), ...mark],
     letters: { ...ledger, expiredThrough: { ...ledger.expiredThrough, [home.name]: through } },
   };
+  const segments = intake.segments();
+  const shards = segments.flatMap((blocks, shard) => (blocks.length > 0 ? [shard] : []));
   const records = [
+    retryingRecord(resolved, record.atMs, shards),
     marks.toRecord(home, number, record.atMs),
     ...doubtfulRecords(intake, generation.runtime.clock.now()),
   ];
-  return { value, segments: intake.segments(), letters: intake.letters, records };
+  return { value, segments, letters: intake.letters, records };
 }

@@ -65,6 +65,38 @@ describe.each([
 });
 
 describe('a dead letter', () => {
+  it.each([
+    ['is dead again if a reset comes before its row is applied', false, [[2], 1]],
+    ['stays resolved if its row is applied before a reset', true, [[1, 2], 0]],
+  ])('that was retried %s', async (_, isApplied, expected) => {
+    const site = new Site();
+    let isStrict = true;
+    const check = ({ value }) => {
+      if (isStrict && value === 1) throw new Error('Not yet.');
+      return true;
+    };
+    const engine = site.start(to(fromHub().filter(check)));
+    for (const value of [1, 2]) await site.feed(engine, [{ time: site.at(value * HOUR), value }]);
+    isStrict = false;
+    const [{ id }] = await lettersOf(engine);
+    const retry = async () => {
+      expect(await site.start(to(fromHub().filter(check))).retryDeadLetters([id])).toEqual([
+        { id, outcome: 'resolved' },
+      ]);
+    };
+    if (isApplied) await retry();
+    else {
+      site.beforeCall = (method, space) => {
+        if (method !== 'commit' || !space.endsWith('|control')) return;
+        site.beforeCall = () => undefined;
+        return retry();
+      };
+    }
+    await site.replay(engine, START + 2 * HOUR);
+    const values = site.sink.rows().map(({ value }) => value);
+    expect([values.sort(), (await lettersOf(engine)).length]).toEqual(expected);
+  });
+
   it('stays if its window is not in the range, and a wider replay then counts it', async () => {
     const { site, engine } = await lateUpload(counting());
     await site.replay(engine, START + 10 * HOUR);

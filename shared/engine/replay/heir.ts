@@ -11,10 +11,10 @@ import { hasElapsed, inParallel } from '../concurrency.js';
 import { RetiredError, SinkError } from '../errors.js';
 import type { Generation } from '../generation.js';
 import type { Head, NewRecord } from '../journal.js';
-import { DEAD, DOUBTFUL, type InheritedHead, WITHHELD, WRITTEN } from '../layout.js';
+import { cursorOf, DEAD, DOUBTFUL, type InheritedHead, RETRYING, WITHHELD, WRITTEN } from '../layout.js';
 import { homesOf, knownPartitions } from '../letter-homes.js';
 import { openRecords, openRecordsByAge } from '../letter-records.js';
-import { decodeList, letterRecords, type LettersMeta } from '../letters.js';
+import { decodeList, letterRecords, type LettersMeta, type RetryingMeta } from '../letters.js';
 import { type Estate, homesIn, type Inheritance, progressName } from './estate.js';
 import { writtenIn, writtenRecord } from './ledger.js';
 import { Outcome } from './outcome.js';
@@ -79,6 +79,7 @@ export class Heir {
       }
     }
     for (const estate of estates.toReversed()) await passingDamage(this.goThroughLetters(estate));
+    for (const estate of estates.toReversed()) await passingDamage(this.goThroughRetrying(estate));
     const own = { generation, partitions, isOfSameSource: true };
     for (const estate of [...estates.toReversed(), own]) await passingDamage(this.goThroughDoubtful(estate));
     await this.commit({ isComplete: true }, {}, []);
@@ -142,6 +143,20 @@ export class Heir {
       this.inheritance.done[progressName(estate.generation, home)] ?? 0;
     for await (const { home, number, atMs, letters } of openRecordsByAge(estate.generation, homesIn(estate), after)) {
       await this.takeLetters(estate, [...letters.values()], atMs, { [progressName(estate.generation, home)]: number });
+    }
+  }
+
+  /** A letter that was retried is dead again if the reset came before its rows had reached the shards. */
+  private async goThroughRetrying(estate: Estate): Promise<void> {
+    const heads = await inParallel(estate.generation.shards, ({ journal }) => journal.head());
+    for (const home of homesIn(estate).filter(({ partition }) => partition !== undefined)) {
+      const name = progressName(estate.generation, home, RETRYING);
+      const applied = heads.map((head) => (head ? cursorOf(head.value, home.partition!).number : 0));
+      for await (const record of home.journal.records<RetryingMeta>(RETRYING, this.inheritance.done[name])) {
+        if (record.meta.shards.every((shard) => applied[shard] >= record.number)) continue;
+        const letters = decodeList<Letter>((await record.body()) ?? new Uint8Array());
+        await this.takeLetters(estate, letters, record.meta.atMs, { [name]: record.number });
+      }
     }
   }
 
