@@ -142,7 +142,7 @@ function isGivenUp({ scenario, store, resets }: World, sent: Sent): boolean {
   const { reading, partition, sequenceNumber, goneMs } = sent;
   return [...resets].some(([generation, { force, isBlank, askedMs, committedMs, watermarkMs }]) => {
     // A whole table has no room for the windows that are left out.
-    if (scenario.wholeTables && (force || store.wasOvertaken(generation))) return true;
+    if (scenario.wholeTables && force) return true;
     const hadClosed =
       scenario.hasWindows &&
       scenario.computation !== 'session' &&

@@ -84,11 +84,11 @@ async function recover(world: World): Promise<void> {
   if (scenario.tightEntries) world.maxStateEntries = liveEntries(world) + batchEntries(world);
   if (faults.fires('killed every few rows')) await deliverInShortLives(world);
   world.isRecovering = true;
-  if (!scenario.hasWindows && world.resets.size > 0) await forceIfOvertaken(world);
+  if ((!scenario.hasWindows || scenario.wholeTables) && world.resets.size > 0) await forceIfOvertaken(world);
   for (let ticks = 0; ticks < TICKS_TO_RECOVER; ticks++) await succeed(world, DAY_MS, (engine) => engine.tick());
 }
 
-/** A replay of running totals or custom state stops if retention overtakes it, and asks for a forced reset. */
+/** A replay of totals, custom state or whole tables stops if retention overtakes it, and asks for a forced reset. */
 async function forceIfOvertaken(world: World): Promise<void> {
   const { scheduler, store } = world;
   if (!store.wasOvertaken(store.control!.generation)) return;
