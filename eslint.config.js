@@ -3,8 +3,31 @@ import { defineConfig } from 'eslint/config';
 import globals from 'globals';
 import typescript from 'typescript-eslint';
 
-const forbidImports = (group, message) => ({ 'no-restricted-imports': ['error', { patterns: [{ group, message }] }] });
-const inputOutput = ['@azure/*', 'node:fs*', 'node:net', 'node:http*', '**/azure/*', '**/sources/*', '**/sinks/*'];
+/** The folders of `shared/`, from the inside out. Each imports only from the layers before its own. */
+const LAYERS = [
+  ['ports'],
+  ['codec', 'query'],
+  ['operators', 'formats', 'tasks'],
+  ['engine'],
+  ['status'],
+  ['api'],
+  ['azure'],
+  ['sources', 'sinks'],
+  ['host', 'testing'],
+];
+const FIRST_WITH_IO = LAYERS.findIndex((layer) => layer.includes('api'));
+const inputOutput = { group: ['@azure/*', 'node:fs*', 'node:net', 'node:http*'], message: 'I/O goes through a port.' };
+
+const layerRules = LAYERS.flatMap((layer, at) =>
+  layer.map((folder) => {
+    const outer = LAYERS.slice(at)
+      .flat()
+      .filter((other) => other !== folder);
+    const upwards = { regex: `^(\\.\\./)+(${outer.join('|')})/`, message: 'Imports point inwards.' };
+    const patterns = at < FIRST_WITH_IO ? [upwards, inputOutput] : [upwards];
+    return { files: [`shared/${folder}/**`], rules: { 'no-restricted-imports': ['error', { patterns }] } };
+  }),
+);
 
 export default defineConfig(
   { ignores: ['dist', '.tidemark'] },
@@ -17,15 +40,11 @@ export default defineConfig(
     languageOptions: { parserOptions: { projectService: true } },
     rules: { '@typescript-eslint/explicit-function-return-type': ['error', { allowExpressions: true }] },
   },
-  {
-    files: ['shared/{ports,query,operators,formats,codec}/**'],
-    rules: forbidImports([...inputOutput, '**/engine/*'], 'This folder does no I/O, and imports point inwards.'),
-  },
+  layerRules,
   {
     // No compiler checks the page's script.
     files: ['dashboard/*.js'],
     languageOptions: { globals: globals.browser },
     rules: { 'no-undef': 'error' },
   },
-  { files: ['shared/engine/**'], rules: forbidImports(inputOutput, 'The engine reaches the world through its ports.') },
 );

@@ -8,7 +8,7 @@ export type { KeyContext, StateHandler, Timer } from './query/state-handler.js';
 export type { Duration } from './query/duration.js';
 export type { Progress } from './ports/progress.js';
 export { session, sliding, tumbling } from './query/windows.js';
-export { register } from './azure/register.js';
+export { register } from './host/register.js';
 export { QueryError } from './ports/errors.js';
 
 // Aggregates

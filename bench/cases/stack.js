@@ -8,7 +8,7 @@ import { setTimeout as sleep } from 'node:timers/promises';
 import { fileURLToPath } from 'node:url';
 import { provision } from '../../dist/cli/stack/provision.js';
 import { SERVICES, startServices } from '../../dist/cli/stack/stack.js';
-import { resourcesOf } from '../../dist/shared/azure/engines.js';
+import { resourcesOf } from '../../dist/shared/host/engines.js';
 import { median, perSecond, quantile, round } from '../measure.js';
 import { benchQuery, buffers } from '../workload.js';
 

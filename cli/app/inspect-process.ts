@@ -1,4 +1,4 @@
-import { registeredQueries } from '../../shared/azure/registry.js';
+import { registeredQueries } from '../../shared/host/registry.js';
 import { describeFailure } from '../errors.js';
 import type { Inspection } from './inspect.js';
 import { loadApp } from './load.js';

@@ -1,7 +1,7 @@
 import { type Command, Option } from 'commander';
 import { MAX_LIMIT } from '../../shared/api/arguments.js';
 import type { LetterList, WholeLetter } from '../../shared/api/dead-letters.js';
-import type { RetryResult } from '../../shared/engine/retry.js';
+import type { RetryResult } from '../../shared/engine/dead-letters/retry.js';
 import { wholeNumber } from '../arguments.js';
 import { Client, type ClientOptions } from '../control/client.js';
 import { appCommand, show } from '../control/command.js';

@@ -4,7 +4,7 @@ import { connect } from 'node:net';
 import { join } from 'node:path';
 import type { Readable } from 'node:stream';
 import { messageOf } from '../../shared/ports/errors.js';
-import { isHidden } from '../../shared/sources/files/folder.js';
+import { isHidden } from '../../shared/ports/folder.js';
 import { codeOf, CommandError } from '../errors.js';
 
 export interface Input {

@@ -2,7 +2,7 @@ import { Console } from 'node:console';
 import { statSync } from 'node:fs';
 import { register } from 'node:module';
 import { pathToFileURL } from 'node:url';
-import { registeredQueries } from '../../shared/azure/registry.js';
+import { registeredQueries } from '../../shared/host/registry.js';
 // Loaded before the hooks are, since each module that passes through them costs a message between threads.
 import '../../shared/index.js';
 import { messageOf } from '../../shared/ports/errors.js';

@@ -1,5 +1,5 @@
 import { connectionName, EVENT_HUB_CONNECTION } from '../../shared/azure/connection.js';
-import { stripSecrets } from '../../shared/azure/secrets.js';
+import { stripSecrets } from '../../shared/host/secrets.js';
 import { messageOf } from '../../shared/ports/errors.js';
 import { CommandError } from '../errors.js';
 import { simulateDevices } from './devices.js';

@@ -1,6 +1,6 @@
 import { asBuffer } from '../codec/buffers.js';
-import type { StoredDeadLetter } from '../engine/dead-letters.js';
-import type { RetryResult } from '../engine/retry.js';
+import type { StoredDeadLetter } from '../engine/dead-letters/listing.js';
+import type { RetryResult } from '../engine/dead-letters/retry.js';
 import type { DeadLetterReason } from '../operators/dead-letter.js';
 import type { Monitor } from '../status/monitor.js';
 import { badRequest, bodyOf, MAX_LIMIT, pageOf } from './arguments.js';

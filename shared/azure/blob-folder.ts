@@ -1,9 +1,9 @@
 import type { BlobClient, ContainerClient, RestError } from '@azure/storage-blob';
 import { buffer } from 'node:stream/consumers';
 import type { Environment } from '../ports/environment.js';
-import { type Content, FileGoneError, type Folder, isSameContent, type ListedFile } from '../sources/files/folder.js';
+import { type Content, FileGoneError, type Folder, isSameContent, type ListedFile } from '../ports/folder.js';
+import { type Lazy, lazy } from '../tasks/lazy.js';
 import { openBlobContainer } from './clients.js';
-import { type Lazy, lazy } from './lazy.js';
 import { callService, statusOf } from './service-call.js';
 
 export interface BlobFolderAddress {

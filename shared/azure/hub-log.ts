@@ -2,10 +2,11 @@ import type { EventHubConsumerClient, EventPosition, PartitionProperties } from 
 import { Readable } from 'node:stream';
 import type { Environment } from '../ports/environment.js';
 import type { Edge, Extent, Position, SourceEvent, SourceLog, Topology } from '../ports/source.js';
+import { lazy, type Lazy } from '../tasks/lazy.js';
+import { withTimeLimit } from '../tasks/time-limit.js';
 import { openHubConsumer, type HubAddress } from './clients.js';
 import { fromReceived } from './hub-events.js';
-import { lazy, type Lazy } from './lazy.js';
-import { CALL_LIMIT_MS, callService, withTimeLimit } from './service-call.js';
+import { CALL_LIMIT_MS, callService } from './service-call.js';
 
 const MAX_BATCH_EVENTS = 1000;
 /** After this long with no event, a read asks whether what it waits for has expired. */

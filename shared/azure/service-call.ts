@@ -1,5 +1,5 @@
 import { messageOf, QueryError, StateWipedError } from '../ports/errors.js';
-import { formatDuration } from '../query/duration.js';
+import { withTimeLimit } from '../tasks/time-limit.js';
 
 /** For one call, the SDK's own retries included. */
 export const CALL_LIMIT_MS = 30_000;
@@ -21,22 +21,6 @@ export async function callService<Result>(
     if (error instanceof QueryError || error instanceof StateWipedError) throw error;
     throw new Error(`${service}: ${describeFailure(error)}`, { cause: error });
   }
-}
-
-/** Gives up on time even if the work ignores its signal, as the SDKs do while they wait to retry. */
-export function withTimeLimit<Result>(
-  limitMs: number,
-  work: (abortSignal: AbortSignal) => Promise<Result>,
-): Promise<Result> {
-  const controller = new AbortController();
-  let timer: NodeJS.Timeout;
-  return new Promise<Result>((resolve, reject) => {
-    timer = setTimeout(() => {
-      reject(new Error(`no answer within ${formatDuration(limitMs)}`));
-      controller.abort();
-    }, limitMs);
-    work(controller.signal).then(resolve, reject);
-  }).finally(() => clearTimeout(timer));
 }
 
 /** The HTTP status of an SDK's error. The Cosmos DB SDK calls it `code`. */

@@ -1,13 +1,13 @@
 import type { TableClient, TableEntity, TableEntityResult, TransactionAction } from '@azure/data-tables';
-import { inParallel } from '../engine/concurrency.js';
 import type { Environment, Resource } from '../ports/environment.js';
 import { QueryError } from '../ports/errors.js';
 import { MAX_COMMIT_ROWS } from '../ports/store.js';
 import type { GuardRow, Page, PageRequest, Store, StoredRow, StoreRow } from '../ports/store.js';
+import { inParallel } from '../tasks/concurrency.js';
+import { groupsOf } from '../tasks/groups.js';
+import { lazy, type Lazy } from '../tasks/lazy.js';
 import { openTable } from './clients.js';
 import { STORAGE_CONNECTION } from './connection.js';
-import { groupsOf } from './groups.js';
-import { lazy, type Lazy } from './lazy.js';
 import { callService, statusOf } from './service-call.js';
 import { odataText, readPage } from './table-query.js';
 

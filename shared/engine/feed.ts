@@ -1,24 +1,16 @@
 import { BUDGETS } from '../ports/budgets.js';
 import type { Counts, Observer } from '../ports/progress.js';
 import type { SourceEvent } from '../ports/source.js';
-import { formatTime } from '../query/time.js';
+import { all, inParallel } from '../tasks/concurrency.js';
+import type { Shard } from './apply/shard.js';
 import { CatchUp } from './catch-up/catch-up.js';
 import { Ends } from './catch-up/ends.js';
-import { all, hasElapsed, inParallel } from './concurrency.js';
 import type { Generation } from './generation.js';
-import { cursorOf, type LogHead } from './layout.js';
-import { type PartitionLog, rejectsNearlyAll } from './partition-log.js';
-import { Raiser } from './raiser.js';
-import type { Shard } from './shard.js';
-
-/** A batch that has waited this long is part of a backlog, in which other partitions may be far behind. */
-const BACKLOG_AGE_MS = 10_000;
-/** While a backlog drains, and with several shards, batches are applied together about this often. */
-const COMBINE_MS = 1000;
-/** With several shards, a commit writes a row for each and an Apply reads every log. These keep both rates level. */
-const REST_PER_SHARD_MS = 25;
-const POLL_MS_PER_PARTITION = 125;
-const WARN_MS = 60_000;
+import type { PartitionLog } from './log/partition-log.js';
+import { Raiser } from './log/raiser.js';
+import { Pacing } from './pacing.js';
+import { Reporter } from './reporter.js';
+import { cursorOf } from './storage/layout.js';
 
 /** Takes a generation's events through Log, Apply and delivery, from the trigger or straight from the source. */
 export class Feed {
@@ -28,11 +20,14 @@ export class Feed {
   readonly helped = new Map<string, number>();
   /** False on a new instance and after any failure, when work may have been left undone. */
   private isSettled = false;
-  private warnedMs = -Infinity;
+  private readonly pacing: Pacing;
+  private readonly reporter: Reporter;
 
   constructor(readonly generation: Generation) {
     this.ends = new Ends(generation.runtime, generation.control);
     this.raiser = new Raiser(generation, this.ends);
+    this.pacing = new Pacing(generation, this.ends);
+    this.reporter = new Reporter(generation);
   }
 
   /** Takes a batch from the host, which may repeat events or have skipped some. */
@@ -51,10 +46,9 @@ export class Feed {
     const end = hasHoles
       ? events.reduce((most, each) => Math.max(most, each.sequenceNumber), 0) + 1
       : first + events.length;
-    const { geometry, clock } = this.generation.runtime;
     const { sequenceNumber, hold, replay } = (await log.head()).value;
     const isNext = !hasHoles && first === sequenceNumber;
-    const isInBacklog = geometry.closes && partitions.length > 1 && clock.now() - events[0].enqueuedMs > BACKLOG_AGE_MS;
+    const isInBacklog = this.pacing.isInBacklog(events[0].enqueuedMs, partitions.length);
     if (isNext && !hold && !replay && !isInBacklog) return this.take(log, observer, () => log.append(events, end));
 
     // A source that was made again counts from 0, which would pass for a repeat.
@@ -117,32 +111,20 @@ export class Feed {
 
       const counts = await commit();
       const { value: head } = await log.head();
-      const moreIsComing = await this.moreIsComing(log.partition, head);
+      const moreIsComing = await this.pacing.moreIsComing(log.partition, head);
       await this.apply(shards, moreIsComing);
 
       const durationMs = Math.max(0, clock.now() - beganMs);
       log.timed(durationMs);
-      this.report(observer, log.partition, head, counts, durationMs);
-      if (!moreIsComing) await this.rest();
+      this.reporter.report(observer, log.partition, head, counts, durationMs);
+      if (!moreIsComing) await this.pacing.rest();
     });
   }
 
-  /** Lets the next batch grow, where a commit is dear: other instances race for the shard, or it feeds many shards. */
-  private async rest(): Promise<void> {
-    const { shards, runtime } = this.generation;
-    const restMs =
-      shards.length === 1
-        ? shards[0].restMs * (0.5 + runtime.random() / 2)
-        : Math.min(COMBINE_MS, shards.length * REST_PER_SHARD_MS);
-    if (restMs > 0) await runtime.clock.sleep(restMs);
-  }
-
   private async apply(shards: readonly Shard[], moreIsComing: boolean): Promise<void> {
-    const { plan, operator } = this.generation.runtime;
-    const polls = plan.shards > 1;
+    const { operator } = this.generation.runtime;
     await inParallel(shards, async (shard) => {
-      const pollMs = polls ? Object.keys(shard.head.cursors).length * POLL_MS_PER_PARTITION : 0;
-      const intervalMs = Math.max(plan.triggerMs, pollMs, polls || moreIsComing ? COMBINE_MS : 0);
+      const { intervalMs, polls } = this.pacing.applyOptions(shard, moreIsComing);
       await shard.apply({ intervalMs, polls });
       if (operator.waitsForWatermark && (await this.raiser.raiseHolders(shard))) await shard.apply({ intervalMs });
     });
@@ -155,45 +137,6 @@ export class Feed {
     for (const shard of this.generation.shards.filter(isOver)) {
       await shard.journal.refresh();
       if (isOver(shard)) await shard.apply({ intervalMs: 0 });
-    }
-  }
-
-  /** Another batch is sure to follow. The source is asked only when this one had waited, as in a backlog. */
-  private async moreIsComing(partition: string, { sequenceNumber, enqueuedMs, hold }: LogHead): Promise<boolean> {
-    const { clock, plan } = this.generation.runtime;
-    const isBehind = (): boolean => hold !== undefined || sequenceNumber < this.ends.known(partition);
-    if (!isBehind() && plan.source.trigger && clock.now() - enqueuedMs > COMBINE_MS) await this.ends.ask(partition);
-    return isBehind();
-  }
-
-  private report(observer: Observer, partition: string, head: LogHead, counts: Counts, durationMs: number): void {
-    const { shards, runtime } = this.generation;
-    const query = runtime.plan.name;
-    const rowsWritten = shards.reduce((sum, { outbox }) => sum + outbox.written, 0);
-    for (const { outbox } of shards) outbox.written = 0;
-    observer.progress({
-      query,
-      partition,
-      position: head.sequenceNumber,
-      ...counts,
-      rowsWritten,
-      watermark: formatTime(Math.min(...shards.map((shard) => shard.head.watermarkMs))),
-      stateEntries: shards.reduce((sum, shard) => sum + shard.head.entries, 0),
-      durationMs,
-    });
-
-    if (counts.lost > 0) {
-      observer.warn(
-        `Query "${query}" lost ${counts.lost} events of partition ${partition}: the source no longer had them when ` +
-          'they were to be read. Lengthen its retention, or find out why the query fell behind.',
-      );
-    }
-    if (counts.read > 0 && rejectsNearlyAll(head) && hasElapsed(runtime.clock, this.warnedMs, WARN_MS)) {
-      this.warnedMs = runtime.clock.now();
-      observer.warn(
-        `Query "${query}" is setting aside nearly every event of partition ${partition} as a dead letter. ` +
-          `The last one: ${JSON.stringify(head.lastLetter)}`,
-      );
     }
   }
 }

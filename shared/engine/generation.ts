@@ -2,9 +2,14 @@ import type { Item } from '../operators/item.js';
 import { noCounts } from '../ports/progress.js';
 import type { Topology } from '../ports/source.js';
 import { MIN_TIME } from '../query/time.js';
-import { all, hasElapsed } from './concurrency.js';
+import { all, hasElapsed } from '../tasks/concurrency.js';
+import { ShardJournal } from './apply/shard-journal.js';
+import { Shard } from './apply/shard.js';
 import { replayOvertaken, sourceRecreated } from './errors.js';
-import { Journal } from './journal.js';
+import { PartitionLog } from './log/partition-log.js';
+import { Timeline } from './log/timeline.js';
+import type { Runtime } from './runtime.js';
+import { Journal } from './storage/journal.js';
 import {
   type ControlHead,
   cursorOf,
@@ -16,12 +21,7 @@ import {
   inheritedSpace,
   type LogHead,
   type Span,
-} from './layout.js';
-import { Timeline } from './log/timeline.js';
-import { PartitionLog } from './partition-log.js';
-import type { Runtime } from './runtime.js';
-import { Shard } from './shard.js';
-import { ShardJournal } from './shard-journal.js';
+} from './storage/layout.js';
 
 /** A shard that no trigger here has run for this long has gone to another instance, or its partition is quiet. */
 const RUNS_FOR_MS = 10_000;

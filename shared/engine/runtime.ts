@@ -9,7 +9,7 @@ import type { SinkWriter } from '../ports/sink.js';
 import type { SourceLog, Topology } from '../ports/source.js';
 import type { Store } from '../ports/store.js';
 import { type JoinStep, joinsOf, type Plan, type Step } from '../query/plan.js';
-import { all, Cached } from './concurrency.js';
+import { all, Cached } from '../tasks/concurrency.js';
 
 /** All that the engine knows of the world. */
 export interface Ports {

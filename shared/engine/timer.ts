@@ -1,10 +1,10 @@
 import type { Observer } from '../ports/progress.js';
 import { MIN_TIME } from '../query/time.js';
+import { hasElapsed, inParallel } from '../tasks/concurrency.js';
 import { CatchUp, READ_BUDGET_MS, SKIPPED_AFTER_MS } from './catch-up/catch-up.js';
-import { hasElapsed, inParallel } from './concurrency.js';
 import { sourceRecreated } from './errors.js';
 import type { Feed } from './feed.js';
-import { quietPromise } from './quiet.js';
+import { quietPromise } from './log/quiet.js';
 
 /** A hub's reported end can trail what it has delivered, but hardly for this long. */
 const TRAILS_FOR_MS = 60_000;

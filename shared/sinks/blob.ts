@@ -1,14 +1,14 @@
 import type { ContainerClient } from '@azure/storage-blob';
 import { openBlobContainer } from '../azure/clients.js';
 import { connectionName, STORAGE_CONNECTION } from '../azure/connection.js';
-import { lazy } from '../azure/lazy.js';
 import { checkContainerName } from '../azure/names.js';
 import { callService, statusOf, transferLimitMs } from '../azure/service-call.js';
-import { inParallel } from '../engine/concurrency.js';
-import { groupBy } from '../engine/group-by.js';
 import { QueryError } from '../ports/errors.js';
 import type { Change, OutputBatch, ResultRow, Sink } from '../ports/sink.js';
 import { checkOptions } from '../query/checks.js';
+import { inParallel } from '../tasks/concurrency.js';
+import { groupBy } from '../tasks/group-by.js';
+import { lazy } from '../tasks/lazy.js';
 import { formatBatchId } from './ids.js';
 
 export interface BlobOptions<Row = ResultRow> {

@@ -1,9 +1,10 @@
 import type { EventData, EventHubProducerClient } from '@azure/event-hubs';
 import { type HubAddress, openHubProducer } from '../azure/clients.js';
-import { type Lazy, lazy } from '../azure/lazy.js';
-import { callService, withTimeLimit } from '../azure/service-call.js';
+import { callService } from '../azure/service-call.js';
 import { BUDGETS } from '../ports/budgets.js';
 import type { Environment } from '../ports/environment.js';
+import { type Lazy, lazy } from '../tasks/lazy.js';
+import { withTimeLimit } from '../tasks/time-limit.js';
 
 /** `count` of the events went into the request. One that is too large by itself gives `tooLarge` with a count of 1. */
 export interface Sent {

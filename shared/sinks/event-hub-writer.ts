@@ -1,10 +1,10 @@
 import { setTimeout as sleep } from 'node:timers/promises';
 import type { HubAddress } from '../azure/clients.js';
-import { inParallel } from '../engine/concurrency.js';
-import { groupBy } from '../engine/group-by.js';
 import { BUDGETS } from '../ports/budgets.js';
 import type { Environment } from '../ports/environment.js';
 import type { Change, OutputBatch, Refusal, SinkWriter, WriteListener } from '../ports/sink.js';
+import { inParallel } from '../tasks/concurrency.js';
+import { groupBy } from '../tasks/group-by.js';
 import { eventOf, partitionOf } from './event-hub-events.js';
 import { HubProducer } from './event-hub-producer.js';
 

@@ -1,5 +1,5 @@
-import type { Inspection } from '../engine/inspect.js';
-import type { Problem } from '../engine/problems.js';
+import type { Inspection } from '../engine/control/inspect.js';
+import type { Problem } from '../engine/control/problems.js';
 import type { Extent } from '../ports/source.js';
 import type { Plan } from '../query/plan.js';
 

@@ -1,5 +1,5 @@
+import type { Problem } from '../engine/control/problems.js';
 import { ChangedQueryError, sourceRecreated } from '../engine/errors.js';
-import type { Problem } from '../engine/problems.js';
 import { shapeChanges, shapeOf } from '../query/describe.js';
 import { type Facts, isOngoing, silenceLimitMs } from './facts.js';
 import type { Finding } from './status.js';

@@ -1,5 +1,5 @@
-import type { Inspection } from '../engine/inspect.js';
-import { RECORD_WEIGHT_BYTES } from '../engine/layout.js';
+import type { Inspection } from '../engine/control/inspect.js';
+import { RECORD_WEIGHT_BYTES } from '../engine/storage/layout.js';
 import { addCounts, noCounts } from '../ports/progress.js';
 import { formatTime, MAX_TIME, MIN_TIME } from '../query/time.js';
 import { type Backlog, type Facts, positionOf } from './facts.js';

@@ -1,5 +1,5 @@
-import type { Inspection } from '../engine/inspect.js';
-import { rejectsNearlyAll } from '../engine/partition-log.js';
+import type { Inspection } from '../engine/control/inspect.js';
+import { rejectsNearlyAll } from '../engine/log/partition-log.js';
 import { replayCommand } from '../engine/replay/command.js';
 import { geometryOf } from '../operators/geometry.js';
 import { formatDuration } from '../query/duration.js';

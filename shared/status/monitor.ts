@@ -1,8 +1,8 @@
-import { withTimeLimit } from '../azure/service-call.js';
 import { StoredDataError } from '../codec/envelope.js';
-import { Cached } from '../engine/concurrency.js';
 import type { Engine } from '../engine/engine.js';
 import { messageOf } from '../ports/errors.js';
+import { Cached } from '../tasks/concurrency.js';
+import { withTimeLimit } from '../tasks/time-limit.js';
 import { statusOf } from './diagnosis.js';
 import type { Facts } from './facts.js';
 import { History } from './history.js';

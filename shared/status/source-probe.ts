@@ -1,7 +1,7 @@
-import { hasElapsed, inParallel } from '../engine/concurrency.js';
+import type { Inspection } from '../engine/control/inspect.js';
 import type { Engine } from '../engine/engine.js';
-import type { Inspection } from '../engine/inspect.js';
 import type { Extent } from '../ports/source.js';
+import { hasElapsed, inParallel } from '../tasks/concurrency.js';
 import { type Backlog, positionOf, type SourceFacts } from './facts.js';
 
 /** While a partition is being read, the last event read stands in for the next, which saves opening a reader. */

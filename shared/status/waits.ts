@@ -1,4 +1,4 @@
-import type { Inspection } from '../engine/inspect.js';
+import type { Inspection } from '../engine/control/inspect.js';
 import { HISTORY_WAIT_MS, promiseToShare } from '../engine/log/history.js';
 import { formatDuration } from '../query/duration.js';
 import type { Plan, Watermark } from '../query/plan.js';

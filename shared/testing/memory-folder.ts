@@ -1,5 +1,5 @@
 import { createHash } from 'node:crypto';
-import { FileGoneError, type Folder, isSameContent, type ListedFile } from '../sources/files/folder.js';
+import { FileGoneError, type Folder, isSameContent, type ListedFile } from '../ports/folder.js';
 
 /** Files in memory, which come and go as blobs do. */
 export class MemoryFolder implements Folder {

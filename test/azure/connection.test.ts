@@ -2,10 +2,10 @@ import { inspect } from 'node:util';
 import { describe, expect, test } from 'vitest';
 import { openBlobContainer, openHubConsumer, openTable } from '../../shared/azure/clients.js';
 import { resolveConnection } from '../../shared/azure/connection.js';
-import { stripSecrets, withoutSecrets } from '../../shared/azure/secrets.js';
 import { callService } from '../../shared/azure/service-call.js';
-import { checkSettings, settingProblems } from '../../shared/azure/settings.js';
 import { STATE_TABLE } from '../../shared/azure/table-store.js';
+import { stripSecrets, withoutSecrets } from '../../shared/host/secrets.js';
+import { checkSettings, settingProblems } from '../../shared/host/settings.js';
 
 const hub = { kind: 'eventHub', connection: 'Hub', name: 'telemetry', consumerGroups: [] } as const;
 const credential = { getToken: async () => null };

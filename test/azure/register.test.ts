@@ -1,7 +1,7 @@
 import { expect, test, vi } from 'vitest';
 import { z } from 'zod';
-import { registeredQueries } from '../../shared/azure/registry.js';
-import { Ticker, tickPeriod } from '../../shared/azure/ticker.js';
+import { registeredQueries } from '../../shared/host/registry.js';
+import { Ticker, tickPeriod } from '../../shared/host/ticker.js';
 import { eventHub, memorySink, register, stream } from '../../shared/index.js';
 import { testQuery } from '../../shared/testing/index.js';
 

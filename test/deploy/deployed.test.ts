@@ -2,7 +2,7 @@
 import { afterAll, beforeAll, describe, expect, test } from 'vitest';
 import { readParameters } from '../../cli/deploy/parameter-file.js';
 import { inspectApp } from '../../dist/cli/app/inspect.js';
-import { settingProblems } from '../../shared/azure/settings.js';
+import { settingProblems } from '../../shared/host/settings.js';
 import { startRunner } from '../support/runner.js';
 import { provision, startStack } from '../support/stack.js';
 import { until } from '../support/until.js';

@@ -1,6 +1,6 @@
 import { beforeAll, describe, expect, test } from 'vitest';
 import { needsOf } from '../../cli/deploy/needs.js';
-import { settingProblems, statedRetentionMs } from '../../shared/azure/settings.js';
+import { settingProblems, statedRetentionMs } from '../../shared/host/settings.js';
 import { compile, hasBicep, predict, SUBSCRIPTION } from './bicep.js';
 import { deploy } from './deployment.js';
 

@@ -1,9 +1,9 @@
 import { readFileSync } from 'node:fs';
 import { gunzipSync } from 'node:zlib';
 import { describe, expect, it } from 'vitest';
+import { homesOf } from '../../shared/engine/dead-letters/homes.js';
+import { openRecordsByAge } from '../../shared/engine/dead-letters/records.js';
 import { Generation } from '../../shared/engine/generation.js';
-import { homesOf } from '../../shared/engine/letter-homes.js';
-import { openRecordsByAge } from '../../shared/engine/letter-records.js';
 import { createRuntime } from '../../shared/engine/runtime.js';
 import { memorySink } from '../../shared/index.js';
 import { figuresOf } from '../../shared/status/figures.js';

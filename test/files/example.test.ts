@@ -1,7 +1,7 @@
 import { expect, it, onTestFinished } from 'vitest';
 import { fileTemps } from '../../functions/file-temps.js';
 import { openBlobContainer } from '../../shared/azure/clients.js';
-import { Engines, resourcesOf } from '../../shared/azure/engines.js';
+import { Engines, resourcesOf } from '../../shared/host/engines.js';
 import { provision, startStack } from '../support/stack.js';
 
 it('the example keeps hourly temperatures of files in Cosmos DB, with a new instance for each tick', async () => {

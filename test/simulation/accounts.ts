@@ -1,6 +1,6 @@
 import assert from 'node:assert/strict';
-import type { StoredDeadLetter } from '../../shared/engine/dead-letters.js';
-import type { Inspection } from '../../shared/engine/inspect.js';
+import type { Inspection } from '../../shared/engine/control/inspect.js';
+import type { StoredDeadLetter } from '../../shared/engine/dead-letters/listing.js';
 import type { ResultRow } from '../../shared/ports/sink.js';
 import { watermarkBounds } from './lateness.js';
 import type { Reading, Sent } from './senders.js';

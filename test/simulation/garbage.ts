@@ -1,6 +1,6 @@
 import assert from 'node:assert/strict';
 import { unseal } from '../../shared/codec/envelope.js';
-import type { Inspection } from '../../shared/engine/inspect.js';
+import type { Inspection } from '../../shared/engine/control/inspect.js';
 import type { World } from './world.js';
 
 /** Checks that the table holds nothing but what the query still needs. */

@@ -7,7 +7,7 @@ import type { Scenario } from './queries.js';
 /** The safeguards that can be taken out, to show that the simulation notices: a file, its text, and what replaces it. */
 export const SAFEGUARDS = {
   'etag-guard': [
-    'shared/engine/journal.ts',
+    'shared/engine/storage/journal.ts',
     'etag: previous.etag,',
     'etag: (await this.store.get(this.space, HEAD))?.etag,',
   ],
@@ -18,7 +18,7 @@ export const SAFEGUARDS = {
     'sequenceNumber = event.sequenceNumber;',
   ],
   'gap-read': ['shared/engine/feed.ts', 'first === sequenceNumber;', 'first >= sequenceNumber;'],
-  'chunk-grace': ['shared/engine/journal.ts', 'recordKey(CHUNK, head.number + 1)', '`${CHUNK}|~`'],
+  'chunk-grace': ['shared/engine/storage/journal.ts', 'recordKey(CHUNK, head.number + 1)', '`${CHUNK}|~`'],
   'pledge-wait': ['shared/engine/log/advance.ts', '!pledge || head.sequenceNumber < pledge.end', '!pledge'],
 
   'snapshot-rows': [
@@ -27,7 +27,7 @@ export const SAFEGUARDS = {
     'keys.slice(at, at + BUDGETS.snapshotBlockRows - 1)',
   ],
   'retry-marks': [
-    'shared/engine/letter-expiry.ts',
+    'shared/engine/dead-letters/expiry.ts',
     /if \(meta && !isOld\(generation, meta\.atMs\)\) break;[^]*?\|\| due\.push/,
     'if (due.push',
   ],
@@ -50,7 +50,7 @@ export const SAFEGUARDS = {
   ],
   'reach-back': ['shared/engine/replay/scope.ts', 'Math.min(request.fromMs, neededMs)', 'request.fromMs'],
   'held-rows': [
-    'shared/engine/partition-log.ts',
+    'shared/engine/log/partition-log.ts',
     'const { promiseMs } = head;',
     'const promiseMs = head.replay ? head.vouchedMs - (this.runtime.plan.watermark?.delayMs ?? 0) : head.promiseMs;',
   ],
@@ -69,17 +69,17 @@ export const SAFEGUARDS = {
     'sizeBefore) < 0) break;',
   ],
   'settling-files': [
-    'shared/engine/quiet.ts',
+    'shared/engine/log/quiet.ts',
     'isRead && !feed.generation.runtime.source.isReceiving?.(partition)',
     'isRead',
   ],
   'quiet-limit': [
-    'shared/engine/quiet.ts',
+    'shared/engine/log/quiet.ts',
     'await lastWait(feed, heads, clock.now() - delayMs)',
     'clock.now() - delayMs',
   ],
   'delivery-progress': [
-    'shared/engine/outbox.ts',
+    'shared/engine/deliver/outbox.ts',
     'return keyed && takesParts;',
     'return keyed && takesParts && false;',
   ],

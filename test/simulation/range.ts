@@ -1,6 +1,6 @@
 // Where a replay starts. The engine says which point it chose, and the rules leave that point little or no room.
 import assert from 'node:assert/strict';
-import type { Inspection } from '../../shared/engine/inspect.js';
+import type { Inspection } from '../../shared/engine/control/inspect.js';
 import { TRAILS_MS } from './instance.js';
 import type { Reset } from './operator.js';
 import { GAP_MS, type Scenario } from './queries.js';

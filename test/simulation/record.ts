@@ -1,7 +1,7 @@
 import { unseal } from '../../shared/codec/envelope.js';
-import type { StoredDeadLetter } from '../../shared/engine/dead-letters.js';
+import type { StoredDeadLetter } from '../../shared/engine/dead-letters/listing.js';
 import { Engine } from '../../shared/engine/engine.js';
-import type { ControlHead, InheritedHead, LogHead, ShardHead } from '../../shared/engine/layout.js';
+import type { ControlHead, InheritedHead, LogHead, ShardHead } from '../../shared/engine/storage/layout.js';
 import type { GuardRow, StoreRow } from '../../shared/ports/store.js';
 import { MemoryStore } from '../../shared/testing/memory-store.js';
 import type { Sent } from './senders.js';

@@ -1,7 +1,7 @@
 import { describe, expect, onTestFinished, test, vi } from 'vitest';
 import { hubConnectionString } from '../../cli/stack/connections.js';
-import { Engines } from '../../shared/azure/engines.js';
-import { settingProblems } from '../../shared/azure/settings.js';
+import { Engines } from '../../shared/host/engines.js';
+import { settingProblems } from '../../shared/host/settings.js';
 import { count, eventHubSink, stream, iotHub } from '../../shared/index.js';
 import { BUDGETS } from '../../shared/ports/budgets.js';
 import { reading, readings, schema, times } from '../engine/rig.js';

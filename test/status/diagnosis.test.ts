@@ -1,9 +1,9 @@
 import { count, session } from 'tidemark';
 import { describe, expect, test, vi } from 'vitest';
+import { statedRetentionMs } from '../../shared/host/settings.js';
 import { StateWipedError } from '../../shared/ports/errors.js';
-import { perMinute, reading, readings, sink } from '../query/readings.js';
-import { statedRetentionMs } from '../../shared/azure/settings.js';
 import { Monitor } from '../../shared/status/monitor.js';
+import { perMinute, reading, readings, sink } from '../query/readings.js';
 import { createRig } from './rig.js';
 
 const many = (length, event) => Array.from({ length }, () => event);

@@ -1,6 +1,6 @@
 import { HttpRequest } from '@azure/functions';
 import { expect, test, vi } from 'vitest';
-import { addHttpFunctions } from '../../shared/azure/http-functions.js';
+import { addHttpFunctions } from '../../shared/host/http-functions.js';
 import { createRig } from './rig.js';
 
 const handlers = vi.hoisted(() => ({}));

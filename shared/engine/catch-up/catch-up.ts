@@ -2,13 +2,13 @@ import { BUDGETS } from '../../ports/budgets.js';
 import type { Observer } from '../../ports/progress.js';
 import type { SourceEvent } from '../../ports/source.js';
 import { MAX_TIME, MIN_TIME } from '../../query/time.js';
-import { hasElapsed, inParallel } from '../concurrency.js';
+import { hasElapsed, inParallel } from '../../tasks/concurrency.js';
+import { paceOf } from '../apply/merge-order.js';
 import { StateLimitError } from '../errors.js';
 import type { Feed } from '../feed.js';
-import { type Cursor, cursorOf } from '../layout.js';
 import { NO_HORIZON } from '../log/advance.js';
-import { paceOf } from '../merge-order.js';
-import { cursorAt } from '../partition-log.js';
+import { cursorAt } from '../log/partition-log.js';
+import { type Cursor, cursorOf } from '../storage/layout.js';
 import { Lane } from './lane.js';
 
 /** A partition with unread events whose head has stood still this long has nobody reading it. */

@@ -1,6 +1,6 @@
-import { hasElapsed } from '../concurrency.js';
-import type { ControlHead } from '../layout.js';
+import { hasElapsed } from '../../tasks/concurrency.js';
 import type { Runtime } from '../runtime.js';
+import type { ControlHead } from '../storage/layout.js';
 
 /** A hub answers only so many questions about its partitions, and a backlog changes slowly. */
 const ASK_EVERY_MS = 5000;

@@ -1,10 +1,10 @@
 import type { Observer } from '../../ports/progress.js';
 import type { SourceEvent } from '../../ports/source.js';
 import type { Feed } from '../feed.js';
-import type { LogHead } from '../layout.js';
 import type { Horizon } from '../log/advance.js';
 import { HeldPieces } from '../log/held.js';
-import type { PartitionLog } from '../partition-log.js';
+import type { PartitionLog } from '../log/partition-log.js';
+import type { LogHead } from '../storage/layout.js';
 
 type Batch = readonly SourceEvent[];
 

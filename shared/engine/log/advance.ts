@@ -3,8 +3,8 @@ import type { Intake } from '../../operators/intake.js';
 import { addCounts } from '../../ports/progress.js';
 import type { SourceEvent } from '../../ports/source.js';
 import { formatTime, MAX_TIME, MIN_TIME } from '../../query/time.js';
-import type { LogHead, Mark, Span } from '../layout.js';
 import type { Runtime } from '../runtime.js';
+import type { LogHead, Mark, Span } from '../storage/layout.js';
 import { withHistory } from './history.js';
 
 /** Where a step of a backlog ends: once it has taken `least` events and its `paceOf` has passed `paceMs`. */

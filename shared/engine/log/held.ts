@@ -2,8 +2,8 @@ import { encodeBlocks } from '../../codec/blocks.js';
 import type { Piece } from '../../operators/time-sorter.js';
 import { BUDGETS } from '../../ports/budgets.js';
 import { MAX_COMMIT_ROWS } from '../../ports/store.js';
-import type { Journal, NewRecord } from '../journal.js';
-import { HELD, type Hold, type LogHead } from '../layout.js';
+import type { Journal, NewRecord } from '../storage/journal.js';
+import { HELD, type Hold, type LogHead } from '../storage/layout.js';
 
 /*
  * Nothing is late within a replay, or among files that were found together. So Log first reads all of such a range, and

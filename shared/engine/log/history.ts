@@ -1,5 +1,5 @@
 import { MIN_TIME } from '../../query/time.js';
-import type { History } from '../layout.js';
+import type { History } from '../storage/layout.js';
 
 /** Producers of history may run a minute apart. The rest is room for the clocks of the hub and the instance. */
 export const HISTORY_WAIT_MS = 65_000;

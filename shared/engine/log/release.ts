@@ -1,6 +1,6 @@
 import { BUDGETS } from '../../ports/budgets.js';
-import type { Hold, LogHead } from '../layout.js';
 import type { Runtime } from '../runtime.js';
+import type { Hold, LogHead } from '../storage/layout.js';
 import { earnedPromise, finish, type Horizon } from './advance.js';
 import type { StoredPiece } from './held.js';
 

@@ -3,7 +3,7 @@ import type { Windows } from '../../operators/geometry.js';
 import { BUDGETS } from '../../ports/budgets.js';
 import type { Store, StoredRow } from '../../ports/store.js';
 import { MAX_TIME, MIN_TIME } from '../../query/time.js';
-import type { Mark, Reading } from '../layout.js';
+import type { Mark, Reading } from '../storage/layout.js';
 
 /** A generation that lost a race may have written pages that overlap. */
 const PAGES_TO_COMPARE = 4;

@@ -1,9 +1,9 @@
 import { unlessDamaged } from '../../codec/envelope.js';
+import { inParallel } from '../../tasks/concurrency.js';
+import { type Home, homesOf } from '../dead-letters/homes.js';
 import { Generation } from '../generation.js';
-import { type Head, Journal } from '../journal.js';
-import { DEAD, type InheritedHead, type ShardHead } from '../layout.js';
-import { type Home, homesOf } from '../letter-homes.js';
-import { inParallel } from '../concurrency.js';
+import { type Head, Journal } from '../storage/journal.js';
+import { DEAD, type InheritedHead, type ShardHead } from '../storage/layout.js';
 
 /** What a retired generation leaves behind: dead letters, and a ledger of the rows that it wrote. */
 export interface Estate {

@@ -1,8 +1,8 @@
 import { decodeBlocks, encodeBlocks } from '../../codec/blocks.js';
 import { groupId, type Output, type WrittenRow } from '../../operators/output.js';
 import { MIN_TIME } from '../../query/time.js';
-import type { Journal, NewRecord } from '../journal.js';
-import { WITHHELD, WRITTEN } from '../layout.js';
+import type { Journal, NewRecord } from '../storage/journal.js';
+import { WITHHELD, WRITTEN } from '../storage/layout.js';
 
 /*
  * A late event can join two sessions, or stop a timer from firing. The row that the sink had is then no row of the

@@ -1,13 +1,13 @@
 import { unlessDamaged } from '../../codec/envelope.js';
 import { shapeChanges, shapeOf } from '../../query/describe.js';
 import { MAX_TIME, MIN_TIME } from '../../query/time.js';
-import { inParallel } from '../concurrency.js';
+import { inParallel } from '../../tasks/concurrency.js';
+import { inspect, type Inspection } from '../control/inspect.js';
+import type { Problem } from '../control/problems.js';
 import { Generation } from '../generation.js';
-import { inspect, type Inspection } from '../inspect.js';
-import { type ControlHead, cursorOf, type LogHead, type Mark, type Reading, type Span } from '../layout.js';
 import { latestRead } from '../log/advance.js';
-import type { Problem } from '../problems.js';
 import type { Runtime } from '../runtime.js';
+import { type ControlHead, cursorOf, type LogHead, type Mark, type Reading, type Span } from '../storage/layout.js';
 
 /** What earlier generations did with one partition. */
 export interface PartitionPast {

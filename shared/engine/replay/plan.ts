@@ -1,10 +1,10 @@
 import { QueryError } from '../../ports/errors.js';
 import { shapeOf } from '../../query/describe.js';
 import { MAX_TIME, MIN_TIME } from '../../query/time.js';
-import { inParallel } from '../concurrency.js';
-import type { ControlHead, ReplayRange } from '../layout.js';
-import type { Problem } from '../problems.js';
+import { inParallel } from '../../tasks/concurrency.js';
+import type { Problem } from '../control/problems.js';
 import type { Runtime } from '../runtime.js';
+import type { ControlHead, ReplayRange } from '../storage/layout.js';
 import { type Past, readPast } from './past.js';
 import { latestBelow, readRetained, type Retained, stillHolds } from './retained.js';
 import { dropsUnwritten, type Harm, type ResetRequest, scopeOfWindows, scopeWithoutWindows } from './scope.js';

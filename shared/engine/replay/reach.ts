@@ -1,7 +1,7 @@
 import type { Item } from '../../operators/item.js';
 import { MIN_TIME } from '../../query/time.js';
-import type { ControlHead, Cursor } from '../layout.js';
 import type { Runtime } from '../runtime.js';
+import type { ControlHead, Cursor } from '../storage/layout.js';
 
 /** The least start of a window that holds no event up to this time, and no duplicate of one. */
 export function wholeFromMs({ geometry }: Runtime, goneMs: number): number {

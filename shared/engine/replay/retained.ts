@@ -1,7 +1,7 @@
 import { Intake } from '../../operators/intake.js';
 import type { Edge, SourceEvent } from '../../ports/source.js';
 import { MAX_TIME, MIN_TIME } from '../../query/time.js';
-import { inParallel } from '../concurrency.js';
+import { inParallel } from '../../tasks/concurrency.js';
 import type { Runtime } from '../runtime.js';
 import type { Past } from './past.js';
 

@@ -1,10 +1,10 @@
 import type { Container, ContainerDefinition, CosmosClient, OperationInput, SqlQuerySpec } from '@azure/cosmos';
 import { openCosmos } from '../../azure/clients.js';
 import { resolveConnection } from '../../azure/connection.js';
-import { lazy, type Lazy } from '../../azure/lazy.js';
 import { CALL_LIMIT_MS, callService, statusOf } from '../../azure/service-call.js';
 import type { Environment, Resource } from '../../ports/environment.js';
 import { QueryError } from '../../ports/errors.js';
+import { lazy, type Lazy } from '../../tasks/lazy.js';
 import { bulkHttpClient } from './bulk-http.js';
 import type { Document } from './documents.js';
 

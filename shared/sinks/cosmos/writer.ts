@@ -3,8 +3,6 @@
 // when the document is missing.
 import type { JSONObject, OperationInput } from '@azure/cosmos';
 import { setTimeout as sleep } from 'node:timers/promises';
-import { groupsOf } from '../../azure/groups.js';
-import { inParallel } from '../../engine/concurrency.js';
 import { messageOf } from '../../ports/errors.js';
 import {
   type BatchId,
@@ -14,6 +12,8 @@ import {
   subjectOf,
   type WriteListener,
 } from '../../ports/sink.js';
+import { inParallel } from '../../tasks/concurrency.js';
+import { groupsOf } from '../../tasks/groups.js';
 import { rowId } from '../ids.js';
 import { Recent } from '../recent.js';
 import { isSameBatch, supersedes } from '../version.js';

@@ -1,7 +1,7 @@
 import { type RawBuilder, sql } from 'kysely';
-import { groupsOf } from '../../azure/groups.js';
-import { groupBy } from '../../engine/group-by.js';
 import type { BatchId, Change } from '../../ports/sink.js';
+import { groupBy } from '../../tasks/group-by.js';
+import { groupsOf } from '../../tasks/groups.js';
 import { beside, matching, type Target, TOMBSTONES } from './tables.js';
 import type { Row, Transaction } from './transaction.js';
 

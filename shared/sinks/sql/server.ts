@@ -1,5 +1,5 @@
-import { lazy, type Lazy } from '../../azure/lazy.js';
 import { callService } from '../../azure/service-call.js';
+import { lazy, type Lazy } from '../../tasks/lazy.js';
 import { explain } from './faults.js';
 import { guardPool, type PgClient, withClient } from './pg-clients.js';
 import type { Database } from './tables.js';

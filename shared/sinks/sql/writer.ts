@@ -1,7 +1,7 @@
-import { groupsOf } from '../../azure/groups.js';
 import { BUDGETS } from '../../ports/budgets.js';
 import { messageOf } from '../../ports/errors.js';
 import type { BatchId, OutputBatch, Refusal } from '../../ports/sink.js';
+import { groupsOf } from '../../tasks/groups.js';
 import { rowId } from '../ids.js';
 import { isLater, isSameBatch } from '../version.js';
 import { isDuplicateKey, isRowFault } from './faults.js';

@@ -1,10 +1,10 @@
-import { Queue } from '../../engine/concurrency.js';
-import { type Head, Journal, type NewRecord, randomId } from '../../engine/journal.js';
+import { type Head, Journal, type NewRecord, randomId } from '../../engine/storage/journal.js';
 import { BUDGETS } from '../../ports/budgets.js';
 import type { Random } from '../../ports/clock.js';
+import type { ListedFile } from '../../ports/folder.js';
 import type { Store } from '../../ports/store.js';
+import { Queue } from '../../tasks/concurrency.js';
 import { decodePage, encodePage, type Entry } from './entry.js';
-import type { ListedFile } from './folder.js';
 import { Inventory, type SnapshotMeta } from './inventory.js';
 
 interface Summary {

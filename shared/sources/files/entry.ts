@@ -1,4 +1,4 @@
-import type { ListedFile } from './folder.js';
+import type { ListedFile } from '../../ports/folder.js';
 
 /** Where a content stands in the catalogue. This never changes. */
 export interface Place {

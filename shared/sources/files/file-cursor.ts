@@ -1,9 +1,9 @@
 import { Undecodable } from '../../formats/elements.js';
 import type { FileElements } from '../../formats/file.js';
 import type { FileReader } from '../../formats/reader.js';
+import { FileGoneError, type Folder } from '../../ports/folder.js';
 import type { Position, SourceEvent } from '../../ports/source.js';
 import type { Entry } from './entry.js';
-import { FileGoneError, type Folder } from './folder.js';
 
 const OVERWRITTEN =
   'The file was written again after it was found. A name counts once, so upload new rows under a new name';

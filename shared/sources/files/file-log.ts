@@ -1,11 +1,11 @@
 import { createHash } from 'node:crypto';
 import type { FileReader } from '../../formats/reader.js';
 import { BUDGETS } from '../../ports/budgets.js';
+import { type Folder, isHidden, type ListedFile } from '../../ports/folder.js';
 import type { Edge, Extent, Position, SourceContext, SourceEvent, SourceLog, Topology } from '../../ports/source.js';
 import { Catalogue, type CatalogueHead } from './catalogue.js';
 import type { Entry } from './entry.js';
 import { FileCursor } from './file-cursor.js';
-import { type Folder, isHidden, type ListedFile } from './folder.js';
 import type { Listed } from './inventory.js';
 
 export interface FileLogOptions {

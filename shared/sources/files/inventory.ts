@@ -1,7 +1,7 @@
 import { BUDGETS } from '../../ports/budgets.js';
+import { isSameContent, type ListedFile } from '../../ports/folder.js';
 import type { Edge } from '../../ports/source.js';
 import { type Entry, firstIndex, type Place } from './entry.js';
-import { isSameContent, type ListedFile } from './folder.js';
 import { DAY_MS, Traces } from './traces.js';
 
 /** The files of one listing, by name. */

@@ -1,6 +1,6 @@
 import { createHash } from 'node:crypto';
+import type { ListedFile } from '../../ports/folder.js';
 import { type Entry, firstIndex, type Place } from './entry.js';
-import type { ListedFile } from './folder.js';
 
 /** A trace's fields, as their offsets and lengths in bytes. */
 const NAME = [0, 8] as const;

@@ -1,0 +1,157 @@
+import { type Block, decodeBlocks, encodeBlocks, packBlocks } from '../../codec/blocks.js';
+import type { Turn } from '../../operators/operator.js';
+import { Output } from '../../operators/output.js';
+import type { JoinTables } from '../../operators/steps.js';
+import { BUDGETS } from '../../ports/budgets.js';
+import { MAX_TIME } from '../../query/time.js';
+import { letterRecords } from '../dead-letters/letters.js';
+import { outboxRecord, type Parcel } from '../deliver/outbox.js';
+import { StateLimitError } from '../errors.js';
+import type { Segment } from '../log/partition-log.js';
+import { ledgerRecords } from '../replay/ledger.js';
+import { emitsFromMs, settledBy } from '../replay/reach.js';
+import type { Runtime } from '../runtime.js';
+import type { NewRecord } from '../storage/journal.js';
+import {
+  arrivedMs,
+  type ControlHead,
+  type Cursor,
+  cursorsWith,
+  DELTA,
+  isEndingReplay,
+  promisedMs,
+  RECORD_WEIGHT_BYTES,
+  type ShardHead,
+  SNAPSHOT,
+} from '../storage/layout.js';
+import type { Loaded } from './replica.js';
+import type { DeltaMeta } from './shard-journal.js';
+
+export interface BatchInput {
+  readonly segments: ReadonlyMap<string, readonly Segment[]>;
+  /** All that the source has now, so that one that was just added holds the watermark. */
+  readonly partitions: readonly string[];
+  readonly tables: JoinTables;
+  readonly control: ControlHead;
+  readonly nowMs: number;
+}
+
+/** What one commit of a shard writes. */
+export interface Batch {
+  readonly value: ShardHead;
+  readonly records: readonly NewRecord[];
+  readonly parcel: Parcel | undefined;
+}
+
+/** Merges segments into the state, in memory, and works out all that must be stored for that. */
+export function computeBatch(runtime: Runtime, { state, applier, head }: Loaded, input: BatchInput): Batch {
+  const { plan, geometry } = runtime;
+  const { segments, tables, control, nowMs } = input;
+  const before = head.value;
+  const merged = [...segments.values()].flat();
+
+  // A promise moves only with its cursor, so it is never used without the segments committed before it.
+  const cursors = cursorsWith(before, input.partitions);
+  for (const [partition, each] of segments) cursors[partition] = each[each.length - 1].cursor;
+  const promiseMs = promisedMs({ ...before, cursors });
+  if (promiseMs < before.watermarkMs) throw new Error('Bug: the watermark would go backwards.');
+
+  const output = new Output();
+  const emitsChanges = plan.mode !== 'complete' || plan.sink.keyed;
+  const replay = isEndingReplay(before) || before.endedMs !== undefined ? 'ending' : before.replays && 'running';
+  const turn: Turn = {
+    previousWatermarkMs: before.watermarkMs,
+    watermarkMs: promiseMs,
+    nowMs,
+    emitsChanges,
+    emitsFromMs: emitsFromMs(runtime, control, Object.values(cursors)),
+    closedMs: control.replay?.closedMs ?? MAX_TIME,
+    replay,
+    arrivedMs: Math.min(...Object.values(cursors).map(arrivedMs)),
+    endedMs: before.endedMs,
+    isSettled: settledBy(control),
+    order: orderOf([...Object.values(before.cursors), ...merged.map(({ cursor }) => cursor)], Object.values(cursors)),
+    tables,
+    output,
+  };
+  const exemptEntries = before.exemptEntries ?? Math.max(0, state.entries - before.entries);
+  const entriesBefore = state.entries;
+  const watermarkMs = applier.apply(merged.flatMap(takeBlocks), turn);
+  const changes = state.delta();
+  const emitsTable = !emitsChanges && (replay ? replay === 'ending' && !output.isUnfinished : changes.length > 0);
+  if (emitsTable) applier.emitTable?.(turn);
+
+  // A limit gives way for a turn that is on its way to freeing state: by closing, by reading what is behind,
+  // or by ending a replay, which keeps rows back.
+  const highestMs = Math.max(...Object.values(cursors).map((cursor) => cursor.promiseMs));
+  const isBehind =
+    geometry.closes &&
+    promiseMs + geometry.leadMs < highestMs &&
+    [...segments.keys()].every((each) => cursors[each].promiseMs < highestMs);
+  const checkLimit = (limit: 'maxStateEntries' | 'maxStateBytes', was: number, size: number): void => {
+    const mayPass =
+      (watermarkMs < promiseMs && was <= plan[limit]) ||
+      ((isBehind || replay !== undefined) && size <= 2 * plan[limit]);
+    if (size > plan[limit] && size > was && !mayPass) throw new StateLimitError(plan, limit, size);
+  };
+  const { entries } = state;
+  checkLimit('maxStateEntries', entriesBefore - exemptEntries, entries - exemptEntries);
+
+  const blocks = output.blocks();
+  const rows = blocks.reduce((sum, { columns }) => sum + columns[0].length, 0);
+  // An empty table is news to a sink that gets whole tables.
+  const emits = rows > 0 || emitsTable;
+  const parcel = emits ? { meta: { mode: plan.mode, committedMs: nowMs, rows }, blocks } : undefined;
+  const delta = encodeBlocks(changes);
+  const records: NewRecord[] = [
+    { kind: DELTA, meta: { emits } satisfies DeltaMeta, body: delta },
+    ...(parcel ? [outboxRecord(parcel)] : []),
+    ...letterRecords(output.letters, nowMs),
+    ...ledgerRecords(output),
+  ];
+
+  let { snapshot } = before;
+  let deltaBytes = before.deltaBytes + delta.length + RECORD_WEIGHT_BYTES;
+  const mayBeTooLarge = snapshot.bytes + deltaBytes > 2 * plan.maxStateBytes;
+  if (mayBeTooLarge || deltaBytes > plan.snapshotRatio * Math.max(snapshot.bytes, BUDGETS.leastSnapshotBytes)) {
+    const { body, bytes } = packBlocks(state.snapshot());
+    checkLimit('maxStateBytes', snapshot.bytes, bytes);
+    records.push({ kind: SNAPSHOT, body });
+    [snapshot, deltaBytes] = [{ number: head.number + 1, bytes }, 0];
+  }
+
+  const replays = replay === 'running' || output.isUnfinished || undefined;
+  const stillWaits = watermarkMs === before.watermarkMs && before.dueMs < MAX_TIME;
+  const value: ShardHead = {
+    ...before,
+    cursors,
+    watermarkMs,
+    waitingSinceMs: stillWaits ? before.waitingSinceMs : nowMs,
+    dueMs: applier.dueMs(watermarkMs),
+    // A replay keeps a clock of its own.
+    timerDueMs: replays ? MAX_TIME : state.timerDueMs,
+    appliedMs: nowMs,
+    snapshot,
+    deltaBytes,
+    entries,
+    exemptEntries,
+    emitted: before.emitted + rows,
+    duplicates: before.duplicates + output.duplicates,
+    setAside: before.setAside + output.letters.length,
+    replays,
+    isUnfinished: output.isUnfinished || undefined,
+    endedMs: output.endedMs,
+  };
+  return { value, records, parcel };
+}
+
+function orderOf(passed: readonly Cursor[], reached: readonly Cursor[]): Turn['order'] {
+  if (reached.some(({ holds }) => holds)) return 'sorting';
+  return passed.some(({ holds }) => holds) ? 'sorted' : 'arrival';
+}
+
+function takeBlocks(segment: Segment): readonly Block[] {
+  const blocks = segment.blocks ?? [...decodeBlocks(segment.body)];
+  segment.blocks = undefined;
+  return blocks;
+}

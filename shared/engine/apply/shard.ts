@@ -1,0 +1,187 @@
+import { MIN_TIME } from '../../query/time.js';
+import { hasElapsed, Queue } from '../../tasks/concurrency.js';
+import { Outbox } from '../deliver/outbox.js';
+import { missingRecord, StateLimitError } from '../errors.js';
+import type { Runtime } from '../runtime.js';
+import type { Journal } from '../storage/journal.js';
+import { type ControlHead, isClosing, isEndingReplay, type LogHead, type ShardHead } from '../storage/layout.js';
+import { computeBatch } from './batch.js';
+import { Inbox } from './inbox.js';
+import { type Chosen, chooseSegments } from './merge-order.js';
+import { type Loaded, Replica } from './replica.js';
+import type { ShardJournal } from './shard-journal.js';
+
+export interface ApplyOptions {
+  /** Does nothing if the shard was applied less than this long ago. */
+  readonly intervalMs: number;
+  /** Also looks in the logs of partitions that this instance has heard nothing from. */
+  readonly polls?: boolean;
+}
+
+export interface ShardSetting {
+  readonly control: ControlHead;
+  /** The source's partitions, as of a moment ago. */
+  partitions(): Promise<readonly string[]>;
+  journalOf(partition: string): Journal<LogHead>;
+}
+
+const LEAST_REST_MS = 10;
+const MOST_REST_MS = 2000;
+/** A loser soon tries again, and it is the winners that rest, or the same few would win every time. */
+const MOST_RETRY_MS = 200;
+/** A call takes turns for about this long, and leaves the rest to the next. */
+const APPLY_BUDGET_MS = 120_000;
+/** A copy of the state that no turn has used for this long, beyond the trigger interval, is not worth its memory. */
+const KEEP_STATE_MS = 300_000;
+const NO_SEGMENTS: Chosen = { segments: new Map(), leavesSome: true };
+
+/** Apply: merges the partitions' segments into one shard's state, a numbered batch at a time. */
+export class Shard {
+  readonly inbox: Inbox;
+  readonly outbox: Outbox;
+  /** How long to leave the shard to other instances after a batch. It grows with each lost race and fades with wins. */
+  restMs = 0;
+  private readonly replica: Replica;
+  private readonly queue = new Queue();
+  /** When the copy of the state was last used, while there is one. */
+  private usedMs: number | undefined;
+
+  constructor(
+    private readonly runtime: Runtime,
+    readonly journal: ShardJournal,
+    private readonly setting: ShardSetting,
+  ) {
+    this.inbox = new Inbox(journal.shard, (partition) => setting.journalOf(partition));
+    this.outbox = new Outbox(runtime, journal);
+    this.replica = new Replica(journal, runtime.operator, (number) => this.outbox.expect(number));
+  }
+
+  /** As this instance last saw it. */
+  get head(): ShardHead {
+    return this.journal.latest.value;
+  }
+
+  /** Applies all that is known to be logged, and delivers the output. */
+  async apply(options: ApplyOptions): Promise<void> {
+    await this.queue.run(() => this.merge(options));
+    await this.outbox.flush();
+  }
+
+  /** Frees the state's memory. The next batch loads it again. */
+  unload(): Promise<void> {
+    this.usedMs = undefined;
+    return this.queue.run(() => Promise.resolve(this.replica.drop()));
+  }
+
+  /** Frees what is kept for a shard that this instance's triggers do not run. */
+  letGo(): void {
+    const { clock, plan } = this.runtime;
+    this.inbox.forgetSegments();
+    if (this.usedMs !== undefined && hasElapsed(clock, this.usedMs, KEEP_STATE_MS + plan.triggerMs)) void this.unload();
+  }
+
+  /** The greatest watermark, up to a limit, that something in the state waits for. */
+  lastDueMs(limitMs: number): Promise<number> {
+    return this.queue.run(async () => (await this.load()).applier.lastDueMs?.(limitMs) ?? MIN_TIME);
+  }
+
+  /** The earliest start of the sessions in the state that end after a time. */
+  openFromMs(afterMs: number): Promise<number> {
+    return this.queue.run(async () => (await this.load()).applier.openFromMs?.(afterMs) ?? MIN_TIME);
+  }
+
+  private load(): Promise<Loaded> {
+    this.usedMs = this.runtime.clock.now();
+    return this.replica.load();
+  }
+
+  private async merge({ intervalMs, polls = false }: ApplyOptions): Promise<void> {
+    const { clock, random } = this.runtime;
+    const beganMs = clock.now();
+    let holeUnder: number | undefined;
+    let fullUnder: number | undefined;
+    let most = Infinity;
+    while (this.hasWork(intervalMs, polls)) {
+      // Among rivals the copy is probably behind, and reading first is cheaper than losing first.
+      if (polls || this.restMs > 0) this.replica.doubt();
+      const loaded = await this.load();
+      if (!this.hasWork(intervalMs, polls)) return;
+
+      const chosen = await this.choose(loaded.head.value, polls, most);
+      if (!chosen) {
+        if (holeUnder === loaded.head.number) throw missingRecord('log', this.journal.space);
+        holeUnder = loaded.head.number;
+        this.replica.doubt();
+        continue;
+      }
+      if (chosen.segments.size === 0 && !this.isUnfinished() && !this.timerIsDue()) return;
+
+      let isCommitted;
+      try {
+        isCommitted = await this.commit(loaded, chosen);
+      } catch (error) {
+        // The segment that is furthest behind may free what the others need, or only several of them together.
+        if (!(error instanceof StateLimitError) || fullUnder === loaded.head.number) throw error;
+        fullUnder = loaded.head.number;
+        most = most === 1 ? Infinity : 1;
+        continue;
+      }
+      if (isCommitted) {
+        this.restMs = this.restMs < LEAST_REST_MS ? 0 : this.restMs * 0.7;
+        if ((!chosen.leavesSome && !this.isUnfinished()) || hasElapsed(clock, beganMs, APPLY_BUDGET_MS)) return;
+        intervalMs = 0;
+        await this.outbox.flush();
+      } else {
+        this.restMs = Math.min(MOST_REST_MS, Math.max(LEAST_REST_MS, this.restMs * 1.7));
+        await clock.sleep(random() * Math.min(this.restMs, MOST_RETRY_MS));
+      }
+    }
+  }
+
+  /** Undefined if a segment is missing. Nothing new is merged until the last turn's work is done. */
+  private async choose(head: ShardHead, polls: boolean, most: number): Promise<Chosen | undefined> {
+    if (isClosing(head) || isEndingReplay(head)) return NO_SEGMENTS;
+    const gathered = await this.inbox.gather(head.cursors, polls ? Object.keys(head.cursors) : []);
+    return gathered.hasHole ? undefined : chooseSegments(this.runtime, head, gathered, most);
+  }
+
+  private async commit(loaded: Loaded, { segments }: Chosen): Promise<boolean> {
+    const { plan, clock, references } = this.runtime;
+    const tables = await references.tablesFor(plan.dedupe?.steps);
+    // Asked after the promises were read, so that they cannot pass over a partition that was added before them.
+    const partitions = await this.setting.partitions();
+    const { control } = this.setting;
+    try {
+      const batch = computeBatch(this.runtime, loaded, { segments, partitions, tables, control, nowMs: clock.now() });
+      // The cursors, the state's delta and the rows to emit are one write. A crash before it leaves the segments
+      // unapplied, and after it leaves an outbox for any instance to deliver.
+      const head = await this.journal.commit(loaded.head, batch.value, batch.records);
+      if (head) {
+        this.replica.committed(head);
+        if (batch.parcel) this.outbox.expect(head.number, batch.parcel);
+        return true;
+      }
+    } catch (error) {
+      this.replica.doubt();
+      throw error;
+    }
+    this.replica.doubt();
+    return false;
+  }
+
+  private hasWork(intervalMs: number, polls: boolean): boolean {
+    const isBehind = this.inbox.behind(this.head.cursors).length > 0;
+    if (this.isUnfinished()) return true;
+    return (isBehind || polls || this.timerIsDue()) && hasElapsed(this.runtime.clock, this.head.appliedMs, intervalMs);
+  }
+
+  /** The last turn met its budget, and left work that needs no new segment. */
+  private isUnfinished(): boolean {
+    const { head } = this;
+    return isClosing(head) || isEndingReplay(head) || head.timerDueMs <= head.appliedMs;
+  }
+
+  private timerIsDue(): boolean {
+    return this.head.timerDueMs <= this.runtime.clock.now();
+  }
+}

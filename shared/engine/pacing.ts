@@ -1,0 +1,51 @@
+import type { ApplyOptions, Shard } from './apply/shard.js';
+import type { Ends } from './catch-up/ends.js';
+import type { Generation } from './generation.js';
+import type { LogHead } from './storage/layout.js';
+
+/** A batch that has waited this long is part of a backlog, in which other partitions may be far behind. */
+const BACKLOG_AGE_MS = 10_000;
+/** While a backlog drains, and with several shards, batches are applied together about this often. */
+const COMBINE_MS = 1000;
+/** With several shards, a commit writes a row for each and an Apply reads every log. These keep both rates level. */
+const REST_PER_SHARD_MS = 25;
+const POLL_MS_PER_PARTITION = 125;
+
+/** Decides when work is done, which sets cost and delay. No result depends on it. */
+export class Pacing {
+  constructor(
+    private readonly generation: Generation,
+    private readonly ends: Ends,
+  ) {}
+
+  /** Whether a batch that arrived then should be read in step with the other partitions. */
+  isInBacklog(enqueuedMs: number, partitions: number): boolean {
+    const { geometry, clock } = this.generation.runtime;
+    return geometry.closes && partitions > 1 && clock.now() - enqueuedMs > BACKLOG_AGE_MS;
+  }
+
+  /** Another batch is sure to follow. The source is asked only when this one had waited, as in a backlog. */
+  async moreIsComing(partition: string, { sequenceNumber, enqueuedMs, hold }: LogHead): Promise<boolean> {
+    const { clock, plan } = this.generation.runtime;
+    const isBehind = (): boolean => hold !== undefined || sequenceNumber < this.ends.known(partition);
+    if (!isBehind() && plan.source.trigger && clock.now() - enqueuedMs > COMBINE_MS) await this.ends.ask(partition);
+    return isBehind();
+  }
+
+  applyOptions(shard: Shard, moreIsComing: boolean): Required<ApplyOptions> {
+    const { plan } = this.generation.runtime;
+    const polls = plan.shards > 1;
+    const pollMs = polls ? Object.keys(shard.head.cursors).length * POLL_MS_PER_PARTITION : 0;
+    return { intervalMs: Math.max(plan.triggerMs, pollMs, polls || moreIsComing ? COMBINE_MS : 0), polls };
+  }
+
+  /** Lets the next batch grow, where a commit is dear: other instances race for the shard, or it feeds many shards. */
+  async rest(): Promise<void> {
+    const { shards, runtime } = this.generation;
+    const restMs =
+      shards.length === 1
+        ? shards[0].restMs * (0.5 + runtime.random() / 2)
+        : Math.min(COMBINE_MS, shards.length * REST_PER_SHARD_MS);
+    if (restMs > 0) await runtime.clock.sleep(restMs);
+  }
+}

@@ -1,0 +1,340 @@
+import type { Counts } from '../../ports/progress.js';
+import { noCounts } from '../../ports/progress.js';
+import type { Shape } from '../../query/describe.js';
+import { MAX_TIME, MIN_TIME } from '../../query/time.js';
+
+/*
+ * What a query stores. Each space is a journal (journal.ts), with these records beside its head:
+ *
+ *     QUERY|control                                 none
+ *     QUERY|STATE-ID|GENERATION|log|0|PARTITION     segment-SHARD, held-…, dead, doubtful, retrying, retried, retried-…
+ *     QUERY|STATE-ID|GENERATION|shard|SHARD         delta, snapshot, outbox, outbox-bookmark, dead, written, withheld
+ *     QUERY|STATE-ID|GENERATION|inherited           dead, written
+ *
+ * Beside them is the timeline (../log/timeline.ts).
+ * The 0 numbers the query's source, which leaves room for a second. Optional fields came with format version 2.
+ */
+
+export interface GenerationId {
+  readonly query: string;
+  readonly stateId: string;
+  readonly generation: number;
+}
+
+export const controlSpace = (query: string): string => `${query}|control`;
+export const logSpace = (id: GenerationId, partition: string): string =>
+  `${prefix(id)}|log|0|${encodeURIComponent(partition)}`;
+export const shardSpace = (id: GenerationId, shard: number): string => `${prefix(id)}|shard|${shard}`;
+export const inheritedSpace = (id: GenerationId): string => `${prefix(id)}|inherited`;
+const prefix = ({ query, stateId, generation }: GenerationId): string => `${query}|${stateId}|${generation}`;
+
+export const segmentKind = (shard: number): string => `segment-${shard}`;
+export const DELTA = 'delta';
+export const SNAPSHOT = 'snapshot';
+export const OUTBOX = 'outbox';
+export const BOOKMARK = 'outbox-bookmark';
+export const DEAD = 'dead';
+export const DOUBTFUL = 'doubtful';
+export const RETRYING = 'retrying';
+export const HELD = 'held';
+export const WRITTEN = 'written';
+export const WITHHELD = 'withheld';
+
+/** A record costs this much beyond its bytes, so that many small ones add up to a limit too. */
+export const RECORD_WEIGHT_BYTES = 4096;
+
+export interface ControlHead {
+  readonly stateId: string;
+  readonly generation: number;
+  readonly shape: Shape;
+  readonly shards: number;
+  readonly sourceIdentity: string;
+  /** The first sequence number to read, for each partition that existed when the generation began. */
+  readonly starts: Readonly<Record<string, number>>;
+  /** Windows that start before this were read only in part, and are never emitted. */
+  readonly emitsFromMs: number;
+  readonly beganMs: number;
+  /** When it was stopped, or null while it runs. */
+  readonly stoppedMs: number | null;
+  /** Earlier generations that may still have rows to delete. */
+  readonly retired: readonly RetiredGeneration[];
+  /** What the reset that began this generation found. */
+  readonly replay?: Replay;
+  /** Every generation of this state has kept a ledger, which format version 1 did not. */
+  readonly hasLedger?: boolean;
+}
+
+export interface Replay {
+  readonly ranges: Readonly<Record<string, ReplayRange>>;
+  /** Windows that end by this time had closed before the reset. */
+  readonly closedMs: number;
+  /** The watermark to reach by the end of the replay, so that no closed window is open again. */
+  readonly watermarkMs: number;
+  /** No event that the source has dropped is later than this. */
+  readonly goneMs: number;
+  /** As in `LogHead`, over all earlier generations. */
+  readonly aheadMs: number;
+  /** Running totals or custom state began from nothing, so the rows in the sink are not computed again. */
+  readonly restarts: boolean;
+  /** It was forced to leave windows out of the tables that the sink gets whole. */
+  readonly cutsTable?: true;
+  /** With a duplicate check and no computation, the rows of counted events that arrived before this are not written. */
+  readonly rowsFromMs: number;
+  /** It reads every event that earlier generations read, and writes the whole result. */
+  readonly isWhole: boolean;
+}
+
+export interface ReplayRange {
+  /** The replay reads up to here. */
+  readonly end: number;
+  /** Earlier generations had read from `origin` up to `seen`. */
+  readonly origin: number;
+  readonly seen: number;
+  /** Each event below this was in a row or a letter, or passed over on purpose. */
+  readonly counted: number;
+  /** The unread events that the source had dropped. */
+  readonly lost: number;
+  /** No event before the replay's start is later than this. */
+  readonly earlierMs: number;
+  /** The earlier generations that the timeline has marks of, newest first. */
+  readonly readings: readonly Reading[];
+}
+
+/** What one generation read of a partition. */
+export interface Reading {
+  readonly generation: number;
+  readonly start: number;
+  readonly end: number;
+  readonly latestMs: number;
+  readonly retried?: readonly Mark[];
+}
+
+/** Sequence numbers, the second one exclusive. */
+export type Span = readonly [first: number, end: number];
+
+/** No event below this position is later than this time. */
+export type Mark = readonly [position: number, latestMs: number];
+
+/** Rows that Log keeps from the shards until it can hand them on in order of event time. */
+export interface Hold {
+  /** The number of its first commit. */
+  readonly id: number;
+  /** How many are yet to be released. */
+  readonly pieces: number;
+  /** All of its range is read, so the release can begin. */
+  readonly isRead: boolean;
+  readonly releasedKey?: string;
+}
+
+/** A partition is or was receiving events that are dated long before their arrival. */
+export interface History {
+  /** When the last of them arrived. */
+  readonly lastMs: number;
+  /** A promise from over a minute before that, and a later one that will take its place. */
+  readonly settledMs: number;
+  readonly settling: { readonly promiseMs: number; readonly sinceMs: number };
+}
+
+export interface RetiredGeneration {
+  readonly generation: number;
+  readonly shards: number;
+  readonly partitions: readonly string[];
+  readonly sinceMs: number;
+  /** The source's label and identity, and whether the generation began with a replay of its own. */
+  readonly source?: string;
+  readonly replays?: true;
+}
+
+/** What a generation has taken over from those before it, once its replay has ended. */
+export interface InheritedHead {
+  readonly letters: number;
+  /** Those that a replay from further back would count, and their earliest time. */
+  readonly late?: { readonly count: number; readonly earliestMs: number };
+  /** For each generation, journal and kind, the number of the last record that has been gone through. */
+  readonly done: Readonly<Record<string, number>>;
+  readonly isComplete?: true;
+  readonly retired?: true;
+}
+
+export interface LogHead {
+  /** The next event to read, and how many of its elements are read already. */
+  readonly sequenceNumber: number;
+  readonly element: number;
+  /** Nothing committed from now on belongs to a window that ends at or before this. */
+  readonly promiseMs: number;
+  /** A promise to make once every event below `end` is committed. */
+  readonly pledge: { readonly promiseMs: number; readonly end: number } | null;
+  /** As in `Intake`, over all batches. */
+  readonly latestMs: number;
+  readonly vouchedMs: number;
+  readonly activeMs: number;
+  /** When the last event was enqueued, and when it was committed. */
+  readonly enqueuedMs: number;
+  readonly readMs: number;
+  /** The weight of all segments so far. Less a shard's cursor, it is that shard's backlog. */
+  readonly loggedBytes: number;
+  readonly counts: Counts;
+  /** Dead letters that `counts` did not have as such, and that were processed again from here. */
+  readonly recovered: number;
+  /** All dead letters that were processed again from here. With those still open, that is all there ever were. */
+  readonly resolved: number;
+  /** Absent until a letter is resolved or expires. */
+  readonly letters?: LetterLedger;
+  /** Of about the last thousand events, how many there were and how many became dead letters. */
+  readonly recent: { readonly read: number; readonly setAside: number };
+  readonly lastLetter: string | null;
+  /** Finished batches and their total duration. They trail by one batch, and a crash can skip one. */
+  readonly batches: number;
+  readonly busyMs: number;
+  readonly hold?: Hold;
+  readonly history?: History;
+  /** Until the range of a replay is with the shards: as in `ReplayRange`, the least promise then, and its latest time. */
+  readonly replay?: {
+    readonly end: number;
+    readonly seen: number;
+    readonly promiseMs: number;
+    readonly latestMs: number;
+  };
+  /** Events that the source dropped while the replay was reading, and a time that none of them is later than. */
+  readonly gaps?: readonly Span[];
+  readonly goneMs?: number;
+  /** No event that was counted as lost is later than this. Marks tell only of those that were read. */
+  readonly lostMs?: number;
+  /** The marks that are not in the timeline yet, and `ReplayRange.earlierMs`. */
+  readonly marks?: readonly Mark[];
+  readonly earlierMs?: number;
+  /** Dead letters that counted on a retry, and so missed their marks: their positions and times, both rising. */
+  readonly retried?: readonly Mark[];
+  /** The most that an event was dated ahead of its arrival. */
+  readonly aheadMs?: number;
+  /** The earliest time of a late event, and when the last one came. */
+  readonly late?: { readonly earliestMs: number; readonly atMs: number };
+  readonly retired?: true;
+}
+
+/** What a log knows of the expiry of its partition's dead letters. */
+export interface LetterLedger {
+  /** The letters that expired unresolved. */
+  readonly expired: number;
+  /** By home, the number of the last record that has expired. Each home whose letters have marks here is listed. */
+  readonly expiredThrough: Readonly<Record<string, number>>;
+  /** On the first partition: `expired` takes in the letters that format 1 deleted without counting. */
+  readonly isComplete?: true;
+}
+
+/** How far a shard has applied a partition's log. It is also the meta of each segment. */
+export interface Cursor {
+  readonly number: number;
+  readonly promiseMs: number;
+  readonly loggedBytes: number;
+  /** These are as in the log's head. */
+  readonly sequenceNumber?: number;
+  readonly history?: History;
+  readonly goneMs?: number;
+  readonly holds?: true;
+  readonly replays?: true;
+  /** While it replays: when its last event arrived. */
+  readonly arrivedMs?: number;
+}
+
+export interface ShardHead {
+  readonly cursors: Readonly<Record<string, Cursor>>;
+  /** The least of the cursors' promises, unless Apply has yet to take it that far. */
+  readonly watermarkMs: number;
+  /** Since when open windows have waited with the watermark standing still. */
+  readonly waitingSinceMs: number;
+  /** When the watermark, and when the wall clock, next has work here. */
+  readonly dueMs: number;
+  readonly timerDueMs: number;
+  readonly appliedMs: number;
+  /** The state is this snapshot and every later delta. Number 0 is the empty state. */
+  readonly snapshot: { readonly number: number; readonly bytes: number };
+  readonly deltaBytes: number;
+  readonly entries: number;
+  /** What format 1 held and left out of `entries`. The limit is that much higher, so that an upgrade stops no query. */
+  readonly exemptEntries?: number;
+  /** Totals: rows emitted, duplicates dropped, and dead letters. */
+  readonly emitted: number;
+  readonly duplicates: number;
+  readonly setAside: number;
+  /** Rows that can still change are kept from the sink, until every log is past the range of the replay. */
+  readonly replays?: true;
+  /** As in `Output`. */
+  readonly isUnfinished?: true;
+  readonly endedMs?: number;
+  readonly retired?: true;
+}
+
+export function firstLogHead(sequenceNumber: number, promiseMs: number): LogHead {
+  return {
+    sequenceNumber,
+    element: 0,
+    promiseMs,
+    pledge: null,
+    latestMs: MIN_TIME,
+    vouchedMs: MIN_TIME,
+    activeMs: MIN_TIME,
+    enqueuedMs: MIN_TIME,
+    readMs: MIN_TIME,
+    loggedBytes: 0,
+    counts: noCounts(),
+    recovered: 0,
+    resolved: 0,
+    recent: { read: 0, setAside: 0 },
+    lastLetter: null,
+    batches: 0,
+    busyMs: 0,
+  };
+}
+
+export function firstShardHead(partitions: readonly string[], replayed: readonly string[] = []): ShardHead {
+  const head = {
+    cursors: {},
+    watermarkMs: MIN_TIME,
+    waitingSinceMs: MIN_TIME,
+    dueMs: MAX_TIME,
+    timerDueMs: MAX_TIME,
+    appliedMs: MIN_TIME,
+    snapshot: { number: 0, bytes: 0 },
+    deltaBytes: 0,
+    entries: 0,
+    emitted: 0,
+    duplicates: 0,
+    setAside: 0,
+  };
+  const cursors = cursorsWith(head, partitions);
+  for (const partition of replayed) cursors[partition] = { ...cursors[partition], replays: true };
+  return { ...head, cursors, ...(replayed.length > 0 && { replays: true }) };
+}
+
+/** The watermark that the cursors allow. */
+export function promisedMs({ cursors, watermarkMs }: Pick<ShardHead, 'cursors' | 'watermarkMs'>): number {
+  const promises = Object.values(cursors).map(({ promiseMs }) => promiseMs);
+  return promises.length === 0 ? watermarkMs : Math.min(...promises);
+}
+
+/** The last turn stopped short of the watermark that it could have reached. */
+export function isClosing(head: ShardHead): boolean {
+  return head.watermarkMs < promisedMs(head) || head.dueMs <= head.watermarkMs || head.isUnfinished === true;
+}
+
+/** Only the turn that emits what the replay kept back is left of it. */
+export function isEndingReplay(head: ShardHead): boolean {
+  return head.replays === true && !isClosing(head) && !Object.values(head.cursors).some(({ replays }) => replays);
+}
+
+/** Every event of a replay's range that arrived before this has passed the cursor. */
+export function arrivedMs(cursor: Cursor): number {
+  return cursor.replays ? (cursor.arrivedMs ?? MIN_TIME) : MAX_TIME;
+}
+
+/** A new partition's cursor starts at the watermark, and so pins it until that partition has made a promise. */
+export function cursorOf(head: ShardHead, partition: string): Cursor {
+  if (Object.hasOwn(head.cursors, partition)) return head.cursors[partition];
+  return { number: 0, promiseMs: promisedMs(head), loggedBytes: 0 };
+}
+
+export function cursorsWith(head: ShardHead, partitions: readonly string[]): Record<string, Cursor> {
+  const added = partitions.map((partition) => [partition, cursorOf(head, partition)] as const);
+  return { ...Object.fromEntries(added), ...head.cursors };
+}
