@@ -8,6 +8,7 @@ import { Shard } from './apply/shard.js';
 import { replayOvertaken, sourceRecreated } from './errors.js';
 import { PartitionLog } from './log/partition-log.js';
 import { Timeline } from './log/timeline.js';
+import { closedMs } from './replay/reach.js';
 import type { Runtime } from './runtime.js';
 import { Journal } from './storage/journal.js';
 import {
@@ -130,12 +131,12 @@ export class Generation {
 
   /** No earlier generation counted this row, and its windows had closed. So it is in no row unless the replay writes them. */
   private isDoubtful({ partition, sequenceNumber, timeMs }: Item): boolean {
-    const { ranges, closedMs } = this.control.replay!;
+    const { ranges } = this.control.replay!;
     const { windows } = this.runtime.geometry;
     return (
       windows !== undefined &&
       sequenceNumber >= (ranges[partition]?.counted ?? 0) &&
-      windows.lastEnd(timeMs) <= closedMs
+      windows.lastEnd(timeMs) <= closedMs(this.runtime, this.control)
     );
   }
 

@@ -184,3 +184,16 @@ it('finishes a listing of files that another timer began after this one had aske
   await site.tick(slow);
   expect(site.counts()).toEqual([4]);
 });
+
+it('keeps as a letter a later event of a window that retention took from the first replay of a query', async () => {
+  const site = new Site();
+  const engine = site.start(counting({ mode: 'update' }));
+  for (const minutes of [10, 20]) site.send([{ time: site.at(minutes * MINUTE) }]);
+  site.at(5 * HOUR);
+  await engine.reset(new Date(START));
+  site.hub.expire('0', 2);
+  await site.tick(engine);
+  await site.feed(engine, [{ time: START + 30 * MINUTE }]);
+  await site.feed(engine, [{ time: site.at(9 * HOUR) }]);
+  expect([site.hoursWritten(), (await lettersOf(engine)).length]).toEqual([[9], 1]);
+});

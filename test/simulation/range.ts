@@ -79,7 +79,7 @@ export function isOverruled({ scenario, resets, skewMs }: World, { reading, gone
 function latestGone(world: World): number {
   const { senders, store, resets, skewMs, faults } = world;
   const aheadMs = faults.fired.has('fast sender clock') || faults.fired.has('event from the future') ? FAST_MS : 0;
-  const times = [...resets].flatMap(([generation, { positions, committedMs, isBlank }]) =>
+  const times = [...resets].flatMap(([generation, { positions, committedMs }]) =>
     senders.partitions.flatMap((partition, at) => {
       const events = senders.sent.filter((sent) => sent.partition === partition);
       const gone = events.filter(({ goneMs }) => goneMs <= committedMs);
@@ -100,7 +100,8 @@ function latestGone(world: World): number {
         return (passed?.atMs ?? -Infinity) + skewMs + aheadMs;
       });
       // A query that has logged nothing cannot tell itself from one whose state was wiped.
-      const first = isBlank ? 0 : (store.controlOf(1).starts[partition] ?? 0);
+      const wasBlank = [...resets].some(([each, { isBlank }]) => each <= generation && isBlank);
+      const first = wasBlank ? 0 : (store.controlOf(1).starts[partition] ?? 0);
       if (gone.length === 0 || gone.at(-1)!.sequenceNumber < first) {
         return [...byLoss, ...byOvertaking];
       }

@@ -9,7 +9,7 @@ import { outboxRecord, type Parcel } from '../deliver/outbox.js';
 import { StateLimitError } from '../errors.js';
 import type { Segment } from '../log/partition-log.js';
 import { ledgerRecords } from '../replay/ledger.js';
-import { emitsFromMs, settledBy } from '../replay/reach.js';
+import { closedMs, emitsFromMs, settledBy } from '../replay/reach.js';
 import type { Runtime } from '../runtime.js';
 import type { NewRecord } from '../storage/journal.js';
 import {
@@ -65,7 +65,7 @@ export function computeBatch(runtime: Runtime, { state, applier, head }: Loaded,
     nowMs,
     emitsChanges,
     emitsFromMs: emitsFromMs(runtime, control, Object.values(cursors)),
-    closedMs: control.replay?.closedMs ?? MAX_TIME,
+    closedMs: closedMs(runtime, control),
     replay,
     arrivedMs: Math.min(...Object.values(cursors).map(arrivedMs)),
     endedMs: before.endedMs,

@@ -1,5 +1,5 @@
 import type { Item } from '../../operators/item.js';
-import { MIN_TIME } from '../../query/time.js';
+import { MAX_TIME, MIN_TIME } from '../../query/time.js';
 import type { Runtime } from '../runtime.js';
 import type { ControlHead, Cursor } from '../storage/layout.js';
 
@@ -13,6 +13,15 @@ export function wholeFromMs({ geometry }: Runtime, goneMs: number): number {
 export function emitsFromMs(runtime: Runtime, control: ControlHead, logs: readonly Pick<Cursor, 'goneMs'>[]): number {
   const goneMs = Math.max(MIN_TIME, ...logs.map((log) => log.goneMs ?? MIN_TIME));
   return Math.max(control.emitsFromMs, wholeFromMs(runtime, goneMs));
+}
+
+/**
+ * A window that ends by this time had closed before the reset, and takes no row after the replay. With no past to go by,
+ * the clock says what had closed, and the watermark may then stay behind that.
+ */
+export function closedMs({ geometry }: Runtime, { replay }: ControlHead): number {
+  if (!replay) return MAX_TIME;
+  return geometry.closes ? Math.min(replay.closedMs, replay.watermarkMs) : replay.closedMs;
 }
 
 /** Picks the events that a replay reads only so that a duplicate check knows them. */
