@@ -197,3 +197,23 @@ it('keeps as a letter a later event of a window that retention took from the fir
   await site.feed(engine, [{ time: site.at(9 * HOUR) }]);
   expect([site.hoursWritten(), (await lettersOf(engine)).length]).toEqual([[9], 1]);
 });
+
+it('keeps as a letter the start of an open session, when retention takes its middle from a replay', async () => {
+  const site = new Site(2);
+  const engine = site.start(counting({ window: session('10 minutes') }));
+  for (const [minutes, partition] of [
+    [0, 0],
+    [8, 1],
+    [16, 0],
+    [17, 1],
+  ]) {
+    await site.feed(engine, [{ time: site.at(minutes * MINUTE) }], partition);
+  }
+  await engine.reset('earliest');
+  site.hub.expire('1', 1);
+  await site.tick(engine);
+  for (const partition of [0, 1]) await site.feed(engine, [{ time: site.at(HOUR), key: 'b' }], partition);
+  await site.tick(engine);
+  const parts = (await lettersOf(engine)).map(({ body }) => JSON.parse(Buffer.from(body).toString()).n);
+  expect([site.counts('a'), parts.sort()]).toEqual([[], [1, 2]]);
+});

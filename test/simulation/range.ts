@@ -106,9 +106,9 @@ function latestGone(world: World): number {
         return [...byLoss, ...byOvertaking];
       }
       const isRead = (sent: Sent) => sent.sequenceNumber < positions[at] && store.firstReaderOf(sent)! < generation;
-      const oldestMs = Math.min(events[gone.length]?.enqueuedMs ?? Infinity, committedMs);
       const isEmptied = (events[gone.length]?.enqueuedMs ?? Infinity) >= resets.get(generation)!.askedMs;
-      const byArrival = gone.every(isRead) ? -Infinity : oldestMs + (isEmptied ? skewMs : 0) + aheadMs;
+      const oldestMs = isEmptied ? committedMs + skewMs : events[gone.length].enqueuedMs;
+      const byArrival = gone.every(isRead) ? -Infinity : oldestMs + aheadMs;
       return [...byLoss, ...byOvertaking, byArrival, ...gone.map((sent) => senders.timeOf(sent))];
     }),
   );

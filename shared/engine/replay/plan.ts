@@ -93,6 +93,7 @@ export async function planReplay(
     replay: {
       ranges: Object.fromEntries(ranges),
       closedMs,
+      openFromMs: scope.openFromMs,
       watermarkMs,
       goneMs,
       aheadMs: capMs < MAX_TIME ? Math.min(aheadMs, ASSUMED_CLOCK_SKEW_MS) : aheadMs,

@@ -19,9 +19,20 @@ export function emitsFromMs(runtime: Runtime, control: ControlHead, logs: readon
  * A window that ends by this time had closed before the reset, and takes no row after the replay. With no past to go by,
  * the clock says what had closed, and the watermark may then stay behind that.
  */
-export function closedMs({ geometry }: Runtime, { replay }: ControlHead): number {
+export function closedMs(
+  { geometry }: Runtime,
+  { replay }: ControlHead,
+  logs: readonly Pick<Cursor, 'goneMs'>[] = [],
+): number {
   if (!replay) return MAX_TIME;
-  return geometry.closes ? Math.min(replay.closedMs, replay.watermarkMs) : replay.closedMs;
+  const { openFromMs = MAX_TIME } = replay;
+  // Without an event that it had, part of a session that was open can end early enough to pass for a closed one.
+  const mayBeSplit = logs.some(({ goneMs }) => goneMs !== undefined && goneMs >= openFromMs);
+  return Math.min(
+    replay.closedMs,
+    geometry.closes ? replay.watermarkMs : MAX_TIME,
+    mayBeSplit ? geometry.windows!.lastEnd(openFromMs) - 1 : MAX_TIME,
+  );
 }
 
 /** Picks the events that a replay reads only so that a duplicate check knows them. */

@@ -22,6 +22,8 @@ export interface Scope {
   readonly harm?: Harm;
   /** An open window that the last reset left out has events which only become a dead letter when it closes. */
   readonly hasUnwritten?: boolean;
+  /** The earliest start of an open session. */
+  readonly openFromMs?: number;
 }
 
 export interface WindowFacts {
@@ -51,7 +53,12 @@ export async function scopeOfWindows(
   const emitsFromMs = Math.max(fromMs, wholeFromMs(runtime, goneMs));
 
   const firstOf = (ms: number): number => (windows.areSessions ? ms : windows.startAfter(ms - 1));
-  const scope = { fromMs, emitsFromMs, hasUnwritten: !neverCloses && openFromMs < firstOf(writtenFromMs) };
+  const scope = {
+    fromMs,
+    emitsFromMs,
+    openFromMs: sessionsFromMs < MAX_TIME && !neverCloses ? sessionsFromMs : undefined,
+    hasUnwritten: !neverCloses && openFromMs < firstOf(writtenFromMs),
+  };
   if (firstOf(emitsFromMs) <= firstOf(writtenFromMs)) return scope;
   if (plan.mode === 'complete' && !plan.sink.keyed) return { ...scope, harm: 'whole-table' };
   const losesOpen = windows.areSessions ? sessionsFromMs < emitsFromMs : openFromMs < firstOf(emitsFromMs);

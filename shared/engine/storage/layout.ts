@@ -68,6 +68,8 @@ export interface Replay {
   readonly ranges: Readonly<Record<string, ReplayRange>>;
   /** Windows that end by this time had closed before the reset. */
   readonly closedMs: number;
+  /** The earliest start of a session that was open then. */
+  readonly openFromMs?: number;
   /** The watermark to reach by the end of the replay, so that no closed window is open again. */
   readonly watermarkMs: number;
   /** No event that the source has dropped is later than this. */
