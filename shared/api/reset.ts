@@ -24,13 +24,17 @@ export async function reset(engine: Engine, request: ApiRequest): Promise<void> 
   }
   if (typeof force !== 'boolean') throw badRequest(`force is ${JSON.stringify(force)}. Use true or false.`);
   const start = startOf(engine, from);
-  const preview = force ? undefined : await engine.previewReset(start);
-  if (preview?.needsForce) {
-    throw new QueryError(
-      `Query "${name}" was not reset. ${preview.loses.join(' ')} To accept that, add --force, or "force":true.`,
-    );
-  }
-  await engine.reset(start, { force });
+  if (force) return void (await engine.reset(start, { force }));
+  // A reset mends a damaged control row before it plans, so one that is refused should not get that far.
+  refuseHarm(await engine.previewReset(start));
+  await engine.reset(start, { check: refuseHarm });
+}
+
+function refuseHarm({ query, needsForce, loses }: ResetPreview): void {
+  if (!needsForce) return;
+  throw new QueryError(
+    `Query "${query}" was not reset. ${loses.join(' ')} To accept that, add --force, or "force":true.`,
+  );
 }
 
 function startOf({ ports }: Engine, from: unknown): 'earliest' | Date {

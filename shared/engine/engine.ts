@@ -25,6 +25,12 @@ import { advance } from './timer.js';
 
 const SILENT: Observer = { progress: () => undefined, warn: () => undefined };
 
+interface ResetOptions {
+  readonly force?: boolean;
+  /** Sees what is about to be done, which can differ from an earlier preview, and throws to prevent it. */
+  readonly check?: (preview: ResetPreview) => void;
+}
+
 /**
  * One query on one instance. Any number may run at once, and any may die at any line: all that it holds is a cache.
  * Whatever a call leaves undone when it throws, a later call does.
@@ -95,12 +101,15 @@ export class Engine {
    * Computes the result again as the query now stands, as far as the source allows. Running totals and custom state
    * that work, and could not be computed again, stay as they are unless it is forced.
    */
-  async reset(from: 'earliest' | Date, { force = false } = {}): Promise<ControlHead> {
+  async reset(from: 'earliest' | Date, { force = false, check }: ResetOptions = {}): Promise<ControlHead> {
     const problems = await this.problems.list();
     const current = await this.control.reopen();
     // What is logged may be gone from the source. A state that cannot take it is no reason not to reset.
     await this.withFeed((feed) => feed.applyLogged()).catch(() => undefined);
-    const { beginning, past, harm } = await planReplay(this.runtime, current, problems, requestOf(from, force));
+    const request = requestOf(from, force);
+    const replay = await planReplay(this.runtime, current, problems, request);
+    check?.(previewOf(this.runtime, request, replay));
+    const { beginning, past, harm } = replay;
     if (harm === 'state' && past?.isUsable && !force) return current;
 
     await inParallel([...(past?.partitions ?? [])], ([each, { marks }]) =>

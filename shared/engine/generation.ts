@@ -114,13 +114,11 @@ export class Generation {
   /** A window can be left out, but a running total, custom state or a whole table that misses events would replace a right one. */
   private checkGaps(partition: string, gaps: readonly Span[]): void {
     const { plan, geometry } = this.runtime;
-    const { ranges, restarts, cutsTable } = this.control.replay!;
+    const { ranges, restarts, isForced } = this.control.replay!;
     const { origin, seen } = ranges[partition];
     const missesCounted = gaps.some(([first, end]) => first < seen && end > origin);
-    const needsAll = geometry.windows
-      ? plan.mode === 'complete' && !plan.sink.keyed && !cutsTable
-      : plan.computation && !restarts;
-    if (needsAll && missesCounted) throw replayOvertaken(plan.name, plan.source.label);
+    const needsAll = geometry.windows ? plan.mode === 'complete' && !plan.sink.keyed : plan.computation;
+    if (needsAll && missesCounted && !restarts && !isForced) throw replayOvertaken(plan.name, plan.source.label);
   }
 
   /** Where no window closes, a row that follows the range is not late, and can reach a shard that still replays. */

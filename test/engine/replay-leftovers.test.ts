@@ -1,5 +1,6 @@
 import { count, session, tumbling } from 'tidemark';
 import { afterEach, describe, expect, it } from 'vitest';
+import { reset } from '../../shared/api/reset.js';
 import { BUDGETS } from '../../shared/ports/budgets.js';
 import { counting, fromFiles, fromHub, HOUR, lettersOf, MINUTE, Site, START, to } from '../recovery/site.js';
 import { perMinute, reading, Rig, at } from './rig.js';
@@ -216,4 +217,44 @@ it('keeps as a letter the start of an open session, when retention takes its mid
   await site.tick(engine);
   const parts = (await lettersOf(engine)).map(({ body }) => JSON.parse(Buffer.from(body).toString()).n);
   expect([site.counts('a'), parts.sort()]).toEqual([[], [1, 2]]);
+});
+
+it('refuses through the route a reset that has become harmful since its preview', async () => {
+  const site = new Site();
+  const engine = site.start(counting());
+  for (const minutes of [10, 20]) await site.feed(engine, [{ time: site.at(minutes * MINUTE) }]);
+  const preview = engine.previewReset.bind(engine);
+  engine.previewReset = (...request) => preview(...request).finally(() => site.hub.expire('0', 1));
+  await expect(reset(engine, { body: JSON.stringify({ confirm: 'q' }) })).rejects.toThrow(/was not reset/);
+  expect((await engine.inspect()).control.generation).toBe(1);
+});
+
+it('takes no row of custom state back, when a partition that had nothing to replay is read last', async () => {
+  const site = new Site(2);
+  const handler = { initial: () => 0, onRow: ({ key }, context) => [{ key, n: ++context.state }] };
+  const rows = fromHub().withWatermark('time', '1 second').groupBy('key');
+  const engine = site.start(to(rows.transformWithState(handler), 'update'));
+  for (const seconds of [10, 20, 30, 40]) await site.feed(engine, [{ time: site.at(seconds * 1000) }]);
+  await site.tick(engine);
+  await engine.reset('earliest');
+  site.batches.length = 0;
+  site.send([{ time: site.at(2 * MINUTE), key: 'b' }], 1);
+  BUDGETS.turnRows = 1;
+  await site.feed(engine, [{ time: site.clock.nowMs, key: 'b' }]);
+  for (let ticks = 0; ticks < 2; ticks++) await site.tick(engine);
+  const written = site.batches.flatMap(({ changes }) => changes.map(({ row }) => row));
+  expect(written.filter(({ key }) => key === 'a').map(({ n }) => n)).toEqual([3, 4]);
+});
+
+it('keeps as a letter the start of an open session that has lost its middle, when a reset is forced', async () => {
+  const site = new Site();
+  const engine = site.start(counting({ window: session('10 minutes'), delay: '20 minutes' }));
+  site.at(40 * MINUTE);
+  for (const minutes of [8, 0, 16, 17]) await site.feed(engine, [{ time: START + minutes * MINUTE }]);
+  await site.feed(engine, [{ time: START + 39 * MINUTE, key: 'b' }]);
+  site.hub.expire('0', 1);
+  await site.replay(engine, undefined, { force: true });
+  await site.feed(engine, [{ time: site.at(2 * HOUR), key: 'b' }]);
+  const parts = (await lettersOf(engine)).map(({ body }) => JSON.parse(Buffer.from(body).toString()).n);
+  expect(parts.sort()).toEqual([1, 2]);
 });

@@ -1,8 +1,27 @@
-import { session } from 'tidemark';
+import { count, session } from 'tidemark';
 import { describe, expect, it } from 'vitest';
-import { counting, countsOf, DAY, fromFiles, HOUR, lettersOf, many, MINUTE, Site, START } from './site.js';
+import { counting, countsOf, DAY, fromFiles, HOUR, lettersOf, many, MINUTE, Site, START, to } from './site.js';
 
 describe('a replay of files', () => {
+  it.each([
+    ['windows', counting({ rows: fromFiles(), mode: 'update' }), [2, 1]],
+    ['totals', to(fromFiles().groupBy('key').aggregate({ n: count() }), 'update'), [3]],
+  ])('computes all %s again, although what overwrote a file is forgotten', async (_, query, counts) => {
+    const site = new Site();
+    const engine = site.start(query);
+    const upload = async (name, minute) => {
+      site.upload(name, [{ time: START + minute * MINUTE }]);
+      await site.tick(engine, DAY);
+    };
+    await upload('a', 10);
+    await upload('a', 15);
+    await upload('b', 70);
+    await upload('a', 10);
+    await upload('late', 20);
+    await site.replay(engine);
+    expect(site.counts()).toEqual(counts);
+  });
+
   it('removes a session that has merged, after its files were archived and brought back', async () => {
     const site = new Site();
     const engine = site.start(counting({ rows: fromFiles(), window: session('10 minutes') }));

@@ -4,7 +4,7 @@ import type { ResultRow } from '../../shared/ports/sink.js';
 import { type Accounts, idsIn } from './accounts.js';
 import { aggregate, canonical, sessionsOf, writtenRows } from './oracle.js';
 import { GAP_MS } from './queries.js';
-import { isOverruled } from './range.js';
+import { isOverruled, wasReadInTime } from './range.js';
 import type { Reading, Sent } from './senders.js';
 import { show } from './sink.js';
 import { lastEnd, windowsAt } from './windows.js';
@@ -138,7 +138,8 @@ function checkNoneShrank(world: World): void {
 }
 
 /** A reset that was forced, or that found nothing logged, gave it up, or retention took it while a reset was under way. */
-function isGivenUp({ scenario, store, resets }: World, sent: Sent): boolean {
+function isGivenUp(world: World, sent: Sent): boolean {
+  const { scenario, store, resets } = world;
   const { reading, partition, sequenceNumber, goneMs } = sent;
   return [...resets].some(([generation, { force, isBlank, askedMs, committedMs, watermarkMs }]) => {
     // A whole table has no room for the windows that are left out.
@@ -151,7 +152,7 @@ function isGivenUp({ scenario, store, resets }: World, sent: Sent): boolean {
     const isOutside = goneMs <= committedMs || sequenceNumber < (store.controlOf(generation).starts[partition] ?? 0);
     if ((force || isBlank) && !hadClosed && isOutside) return true;
     // A running total or custom state stops instead.
-    if (!force && !scenario.hasWindows && scenario.computation !== 'rows') return false;
+    if (!force && !scenario.hasWindows && scenario.computation !== 'rows' && wasReadInTime(world, sent)) return false;
     const nextMs = resets.get(generation + 1)?.committedMs ?? Infinity;
     if (goneMs < askedMs || goneMs === Infinity || goneMs > nextMs) return false;
     return goneMs <= committedMs || sequenceNumber >= store.positionOf(generation, partition, goneMs);

@@ -1,5 +1,6 @@
 import assert from 'node:assert/strict';
 import type { Engine } from '../../shared/engine/engine.js';
+import { INJECTED } from './faults.js';
 import { START_MS } from './queries.js';
 import type { World } from './world.js';
 
@@ -84,7 +85,10 @@ export async function reset(world: World, fromMs: number, force = false): Promis
       if (!faults.fires('reset forced')) return;
       instance.reset = { ...asked, force: true };
     }
-    await engine.reset(from, { force: instance.reset!.force });
+    const check = ({ needsForce }) => {
+      if (needsForce && !instance.reset!.force) throw INJECTED;
+    };
+    await engine.reset(from, { force: instance.reset!.force, check });
     if (faults.fires('retention overtakes a replay')) scheduler.after(dice.between(0, 5000), () => expire(world));
   });
   instance.reset = undefined;

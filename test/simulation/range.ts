@@ -49,7 +49,7 @@ export function checkRange(world: World, { control, logs }: Inspection): number 
 
   const hasRead = store.readerOf(generation);
   for (const sent of senders.sent.filter(
-    (each) => !hasRead(each) && isMissed(world, reset, each) && !isOverruled(world, each),
+    (each) => !hasRead(each) && isMissed(world, each) && !isOverruled(world, each),
   )) {
     const { id, time } = sent.reading!;
     assert(lastStart(computation, time) < fromMs, `The replay lacks reading ${id}, and writes its window.`);
@@ -58,14 +58,22 @@ export function checkRange(world: World, { control, logs }: Inspection): number 
 }
 
 /** A reading that the replay could have known that it would not read. */
-function isMissed({ senders, store, skewMs }: World, { positions }: Reset, sent: Sent): boolean {
+function isMissed(world: World, sent: Sent): boolean {
+  const { senders, store, skewMs } = world;
   const { reading, partition, sequenceNumber, enqueuedMs, goneMs } = sent;
   if (!senders.counts(sent) || reading!.flaw !== 'none') return false;
   if (goneMs === Infinity) return true;
   if (sequenceNumber < (store.controlOf(1).starts[partition] ?? 0)) return false;
   if (sequenceNumber >= (store.control!.replay!.ranges[partition]?.end ?? 0)) return false;
-  const wasRead = sequenceNumber < positions[partition] && store.firstReaderOf(sent) !== undefined;
-  return wasRead || (reading!.time <= enqueuedMs && skewMs === 0);
+  return wasReadInTime(world, sent) || (reading!.time <= enqueuedMs && skewMs === 0);
+}
+
+/** A generation had read it before its own reset was asked for, and so that reset knew of it. */
+export function wasReadInTime({ store, resets }: World, sent: Sent): boolean {
+  return [...resets].some(
+    ([next, { askedMs }]) =>
+      store.readerOf(next - 1)(sent) && sent.sequenceNumber < store.positionOf(next - 1, sent.partition, askedMs - 1),
+  );
 }
 
 /** With no watermark to limit a sender's clock, a forced reset takes no gone event for later than its own time. */

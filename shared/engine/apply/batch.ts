@@ -53,6 +53,11 @@ export function computeBatch(runtime: Runtime, { state, applier, head }: Loaded,
   // A promise moves only with its cursor, so it is never used without the segments committed before it.
   const cursors = cursorsWith(before, input.partitions);
   for (const [partition, each] of segments) cursors[partition] = each[each.length - 1].cursor;
+  // A log with nothing to replay starts at the replay's watermark, so the replay need not end short of it.
+  for (const [partition, cursor] of control.replay ? Object.entries(cursors) : []) {
+    if (cursor.number > 0 || cursor.replays) continue;
+    cursors[partition] = { ...cursor, promiseMs: Math.max(cursor.promiseMs, control.replay!.watermarkMs) };
+  }
   const promiseMs = promisedMs({ ...before, cursors });
   if (promiseMs < before.watermarkMs) throw new Error('Bug: the watermark would go backwards.');
 

@@ -23,7 +23,7 @@ import {
   segmentKind,
   type Span,
 } from '../storage/layout.js';
-import { advance, type Horizon, keepPledge, NO_HORIZON, portionOf } from './advance.js';
+import { advance, type Horizon, keepPledge, NO_HORIZON, type Portion, portionOf } from './advance.js';
 import { type HeldPieces, mostPieces, pieceRecords, removeReleased } from './held.js';
 import { LEAST_HISTORY_AGE_MS } from './history.js';
 import { release } from './release.js';
@@ -116,7 +116,7 @@ export class PartitionLog {
       if (!advanced) return undefined;
       counts = intake.counts;
 
-      const next = this.stamped(await this.withMarksSaved(await this.withGoneKnown(value, advanced)));
+      const next = this.stamped(await this.withMarksSaved(await this.withGoneKnown(value, advanced, portion)));
       const records = doubtfulRecords(intake, clock.now());
       if (!sorter) return { value: next, segments: intake.segments(), letters: intake.letters, records };
       const pieces = sorter.pieces(mostPieces(plan.shards));
@@ -234,11 +234,19 @@ export class PartitionLog {
   }
 
   /** Marks tell better than arrivals how late the events reach that were dropped under a replay. */
-  private async withGoneKnown(before: LogHead, head: LogHead): Promise<LogHead> {
+  private async withGoneKnown(before: LogHead, head: LogHead, portion: Portion): Promise<LogHead> {
     if (head.gaps === before.gaps) return head;
+    if (await this.hasOnlyHoles(before, portion)) return { ...head, goneMs: before.goneMs };
     this.owner.checkGaps(head.gaps!);
     const markedMs = await this.owner.latestBelow(Math.max(...head.gaps!.map(([, end]) => end)));
     return { ...head, goneMs: Math.max(before.goneMs ?? MIN_TIME, Math.min(head.goneMs!, markedMs)) };
+  }
+
+  /** A folder forgets what overwrote a file, which leaves a gap where nothing had counted. */
+  private async hasOnlyHoles({ sequenceNumber }: LogHead, { events }: Portion): Promise<boolean> {
+    const { plan, source } = this.runtime;
+    if (plan.source.trigger || !source.edge || events.some(({ part }) => part?.isCutShort)) return false;
+    return (await source.edge(this.partition)).wholeFrom <= sequenceNumber;
   }
 
   private async withMarksSaved(head: LogHead): Promise<LogHead> {

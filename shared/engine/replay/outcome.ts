@@ -27,7 +27,7 @@ export class Outcome {
     const { runtime, control } = generation;
     const heads = [...logs.values()];
     this.emitsFromMs = emitsFromMs(runtime, control, heads);
-    this.isWhole = control.replay!.isWhole && heads.every(({ gaps }) => !gaps);
+    this.isWhole = control.replay!.isWhole && heads.every(({ goneMs }) => goneMs === undefined);
     this.lastWithheldMs = [...withheld.values()].reduce((a, b) => Math.max(a, b), MIN_TIME);
   }
 

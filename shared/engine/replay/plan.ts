@@ -99,7 +99,7 @@ export async function planReplay(
       aheadMs: capMs < MAX_TIME ? Math.min(aheadMs, ASSUMED_CLOCK_SKEW_MS) : aheadMs,
       rowsFromMs: rowsFromMs(runtime, retained, scope.fromMs),
       restarts,
-      ...(scope.harm === 'whole-table' && { cutsTable: true as const }),
+      isForced: request.force,
       isWhole: isWhole && !restarts && scope.fromMs === MIN_TIME,
     },
   };

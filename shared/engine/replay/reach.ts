@@ -27,7 +27,9 @@ export function closedMs(
   if (!replay) return MAX_TIME;
   const { openFromMs = MAX_TIME } = replay;
   // Without an event that it had, part of a session that was open can end early enough to pass for a closed one.
-  const mayBeSplit = logs.some(({ goneMs }) => goneMs !== undefined && goneMs >= openFromMs);
+  const mayBeSplit = [...logs, ...(openFromMs > MIN_TIME ? [replay] : [])].some(
+    ({ goneMs }) => goneMs !== undefined && goneMs >= openFromMs,
+  );
   return Math.min(
     replay.closedMs,
     geometry.closes ? replay.watermarkMs : MAX_TIME,

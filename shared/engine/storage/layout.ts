@@ -78,8 +78,8 @@ export interface Replay {
   readonly aheadMs: number;
   /** Running totals or custom state began from nothing, so the rows in the sink are not computed again. */
   readonly restarts: boolean;
-  /** It was forced to leave windows out of the tables that the sink gets whole. */
-  readonly cutsTable?: true;
+  /** It goes on with whatever retention leaves it. */
+  readonly isForced: boolean;
   /** With a duplicate check and no computation, the rows of counted events that arrived before this are not written. */
   readonly rowsFromMs: number;
   /** It reads every event that earlier generations read, and writes the whole result. */
