@@ -48,6 +48,8 @@ async function checkHolds({ generation, ends }: Feed, partition: string, sequenc
   for await (const events of source.read(partition, { sequenceNumber, element: 0 }, sequenceNumber + 1)) {
     if (events.length > 0) return void ends.note(partition, sequenceNumber + 1);
   }
+  // The end may have been reported long ago, and the event have expired since.
+  if ((await source.extent(partition)).end > sequenceNumber) return;
   throw sourceRecreated(plan.name, plan.source.label);
 }
 

@@ -258,3 +258,12 @@ it('keeps as a letter the start of an open session that has lost its middle, whe
   const parts = (await lettersOf(engine)).map(({ body }) => JSON.parse(Buffer.from(body).toString()).n);
   expect(parts.sort()).toEqual([1, 2]);
 });
+
+it('does not take a hub for a new one when it reports an old end once, and the last event has expired', async () => {
+  const site = new Site();
+  await site.feed(site.start(counting()), [{ time: site.at(MINUTE) }, { time: site.at(MINUTE) }]);
+  site.hub.expire('0', 2);
+  const extent = site.hub.extent.bind(site.hub);
+  site.hub.extent = async () => ((site.hub.extent = extent), { first: 0, end: 1 });
+  await expect(site.tick(site.start(counting()), HOUR)).resolves.toBeUndefined();
+});

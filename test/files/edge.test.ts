@@ -37,6 +37,19 @@ describe('the edge of a file log', () => {
     return rig;
   }
 
+  it('comes with an end that takes in what another call added during the listing', async () => {
+    const rig = await fourFiles();
+    const log = rig.open();
+    rig.write('new');
+    const list = rig.folder.list.bind(rig.folder);
+    rig.folder.list = async function* () {
+      rig.folder.list = list;
+      await log.extent('0');
+      yield* list();
+    };
+    expect(await log.extent('0')).toEqual({ first: 0, end: 5 });
+  });
+
   it('is its start while every file is there, and costs no write', async () => {
     const rig = await fourFiles();
     const before = structuredClone(rig.store.spaces);

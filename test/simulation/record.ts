@@ -101,6 +101,8 @@ export class RecordedStore extends MemoryStore {
     const before = replay?.ranges[partition]?.lost ?? 0;
     let next = starts[partition] ?? 0;
     for (const { atMs, value } of this.logHeads(generation, partition)) {
+      // A file that an earlier generation read is not lost.
+      if (this.world.scenario.files) next = Math.max(next, replay?.ranges[partition].seen ?? 0);
       while (before + lostAtMs.size < value.counts.lost) lostAtMs.set(next++, atMs);
       next = value.sequenceNumber;
     }
@@ -117,7 +119,9 @@ export class RecordedStore extends MemoryStore {
         heads[at - 1]?.value ?? {};
       for (let file = first; file < value.sequenceNumber; file++) {
         const isInGap = value.gaps?.some(([from, end]) => from <= file && file < end);
-        if (isInGap && senders.foundGoneMs.get(file)! <= atMs) cut.set(file, file === first ? element : 0);
+        const isForgotten = file < (this.controlOf(generation).replay?.ranges['0'].seen ?? 0);
+        if (isInGap && (isForgotten || senders.foundGoneMs.get(file)! <= atMs))
+          cut.set(file, file === first ? element : 0);
       }
     });
     return cut;

@@ -143,7 +143,8 @@ export class FileLog implements SourceLog {
 
       this.#isReceiving = isReceiving;
       this.#survey = { head, atMs, obsolete: catalogue.inventory.obsolete(listed) };
-      return { listed, end: head.value.entries };
+      // Another call here may have added the new files while this one was listing them.
+      return { listed, end: Math.max(head.value.entries, catalogue.inventory.end) };
     }
     throw new Error(`Other instances kept adding to the catalogue of ${this.options.label}. It will be listed again.`);
   }
