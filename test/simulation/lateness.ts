@@ -68,7 +68,10 @@ function closedByQuiet(world: World, trailsMs: number): number[] {
 function leastAfterResets({ scenario, resets, store, skewMs }: World): number {
   const blank = [...resets].filter(([, { isBlank }]) => isBlank && scenario.hasWindows);
   const times = blank.map(([generation, { committedMs }]) => {
-    const leftOutMs = lastEnd(scenario.computation, store.controlOf(generation).emitsFromMs - 1);
+    // A reset that cuts this one's replay short goes by the same clock.
+    const later = [...resets.keys()].filter((each) => each >= generation);
+    const emitsFromMs = Math.max(...later.map((each) => store.controlOf(each).emitsFromMs));
+    const leftOutMs = lastEnd(scenario.computation, emitsFromMs - 1);
     return Math.min(committedMs + skewMs - scenario.delayMs, leftOutMs);
   });
   return Math.max(...times);
