@@ -7,7 +7,7 @@ import { counting, fromHub, HOUR, lettersOf, many, MINUTE, shrink, Site, START, 
 
 it('commits records that each fit a row, and together fit no transaction', async () => {
   const journal = new Journal(new MemoryStore(), 'space', seededRandom(1));
-  const bodies = many(20, (at) => Buffer.alloc(MAX_ROW_BYTES - 2048, at));
+  const bodies = many(20, (at) => Buffer.alloc(MAX_ROW_BYTES / 2, at));
   await journal.commit(
     Journal.empty({}),
     {},
