@@ -18,6 +18,8 @@ export interface IntakeSetting {
   readonly partition: string;
   /** The partition's promise as it stood before this batch. */
   readonly promiseMs: number;
+  /** What the partition's earlier events have vouched for, which the promise trails while rows are held. */
+  readonly vouchedMs?: number;
   /** An event that arrives more than this after its time is history. */
   readonly historyAgeMs?: number;
   /** Takes the rows in place of `segments`. */
@@ -42,6 +44,8 @@ export class Intake {
   activeMs = MIN_TIME;
   /** When the last event arrived that was history and moved the promise. */
   historyMs = MIN_TIME;
+  /** What had been vouched for when the first such event came. */
+  beforeHistoryMs = MIN_TIME;
   /** The most that an event was dated ahead of its arrival. */
   aheadMs = 0;
   earliestLateMs = MAX_TIME;
@@ -115,13 +119,11 @@ export class Intake {
       return this.setAside('future', this.describeFuture(latestMs, enqueuedMs), event, element);
     }
     if (latestMs > -Infinity) {
+      if (enqueuedMs - latestMs > this.historyAgeMs) this.noteHistory(latestMs, enqueuedMs);
       this.latestMs = Math.max(this.latestMs, latestMs);
       this.vouchedMs = Math.max(this.vouchedMs, Math.min(latestMs, enqueuedMs));
       this.activeMs = enqueuedMs;
       if (latestMs - enqueuedMs > this.aheadMs) this.aheadMs = latestMs - enqueuedMs;
-      if (enqueuedMs - latestMs > this.historyAgeMs && latestMs - plan.watermark!.delayMs > promiseMs) {
-        this.historyMs = enqueuedMs;
-      }
     }
 
     let late: Item | undefined;
@@ -147,6 +149,14 @@ export class Intake {
     this.counts.read++;
     if (collected > 0) this.counts.accepted++;
     else this.counts.filtered++;
+  }
+
+  private noteHistory(timeMs: number, enqueuedMs: number): void {
+    const { plan, promiseMs, vouchedMs = MIN_TIME } = this.setting;
+    const beforeMs = Math.max(vouchedMs, this.vouchedMs);
+    if (timeMs <= beforeMs || timeMs - plan.watermark!.delayMs <= promiseMs) return;
+    if (this.historyMs === MIN_TIME) this.beforeHistoryMs = beforeMs;
+    this.historyMs = enqueuedMs;
   }
 
   private setAside(

@@ -267,3 +267,19 @@ it('does not take a hub for a new one when it reports an old end once, and the l
   site.hub.extent = async () => ((site.hub.extent = extent), { first: 0, end: 1 });
   await expect(site.tick(site.start(counting()), HOUR)).resolves.toBeUndefined();
 });
+
+it.each([
+  ['a late upload', 0],
+  ['history', 100 * MINUTE],
+])('keeps the state of a replay small beside an empty partition, just after %s', async (_, timeMs) => {
+  BUDGETS.stepEvents = 10;
+  const site = new Site(2);
+  site.batchMs = 1100;
+  const engine = site.start(counting({ window: tumbling('1 minute'), delay: '1 second', maxStateEntries: 30 }));
+  for (let minute = 0; minute < 100; minute++) site.send([{ time: site.at(minute * MINUTE) }]);
+  site.at(2 * HOUR);
+  site.send([{ time: START + timeMs }]);
+  await engine.reset('earliest');
+  await site.tick(engine, 0);
+  expect(site.sink.rows().length).toBeGreaterThanOrEqual(98);
+});

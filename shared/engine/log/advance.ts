@@ -132,9 +132,9 @@ export function advance(
     late: late === 0 ? head.late : withLate(runtime, head.late, intake.earliestLateMs),
   };
   const promiseMs = earnedPromise(runtime, next);
-  const { historyMs } = intake;
-  const history =
-    historyMs === MIN_TIME ? head.history : withHistory(head.history, historyMs, head.promiseMs, promiseMs);
+  const { historyMs, beforeHistoryMs } = intake;
+  const beforeMs = earnedPromise(runtime, { ...head, vouchedMs: beforeHistoryMs });
+  const history = historyMs === MIN_TIME ? head.history : withHistory(head.history, historyMs, beforeMs, promiseMs);
   for (const { part, sequenceNumber: file, enqueuedMs: byMs } of head.replay ? portion.events : []) {
     if (part?.isCutShort) gaps.push([file, file + 1, byMs]);
   }

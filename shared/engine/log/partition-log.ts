@@ -178,7 +178,7 @@ export class PartitionLog {
   }
 
   async intake(head: LogHead, setting: Partial<IntakeSetting> = {}): Promise<Intake> {
-    const { promiseMs } = head;
+    const { promiseMs, vouchedMs } = head;
     const { plan, operator, geometry, references } = this.runtime;
     return new Intake({
       plan,
@@ -186,6 +186,7 @@ export class PartitionLog {
       tables: await references.tablesFor(plan.steps),
       partition: this.partition,
       promiseMs,
+      vouchedMs,
       historyAgeMs: plan.watermark && Math.max(LEAST_HISTORY_AGE_MS, plan.watermark.delayMs),
       replayCommand: (timeMs) => replayCommand(plan, geometry, timeMs),
       isDoubtful: this.owner.doubts(head),
