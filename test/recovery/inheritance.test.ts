@@ -101,6 +101,30 @@ describe('earlier rows', () => {
     expect(site.counts()).toEqual([3, 1]);
   });
 
+  it('are removed although a timer of the old generation wakes once retention has passed them', async () => {
+    shrink({ headMarks: 1 });
+    const site = new Site();
+    const engine = site.start(sessions);
+    for (const minute of [0, 15, 60, 120, 180]) await site.feed(engine, [{ time: site.at(minute * MINUTE) }]);
+    await site.feed(engine, [{ time: START + 8 * MINUTE }]);
+    let isTidying = false;
+    const extent = site.hub.extent.bind(site.hub);
+    const source = Object.create(site.hub);
+    source.extent = async (partition) => {
+      if (isTidying) {
+        isTidying = false;
+        await engine.reset('earliest');
+        await site.feed(engine, [{ time: site.clock.nowMs }]);
+        site.hub.expire('0', 6);
+      }
+      return extent(partition);
+    };
+    source.tidy = async () => void (isTidying = true);
+    await site.tick(site.start(sessions, { source }));
+    await site.tick(engine);
+    expect(site.counts()).toEqual([3, 1, 1]);
+  });
+
   it('of a hub that was made again stay', async () => {
     const site = new Site();
     for (const minute of [0, 60]) await site.feed(site.start(sessions), [{ time: site.at(minute * MINUTE) }]);

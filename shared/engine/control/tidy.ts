@@ -6,7 +6,7 @@ import type { Journal } from '../storage/journal.js';
 import { DEAD } from '../storage/layout.js';
 
 /** Deletes what is kept only for a replay of events that the source has since dropped, and what a crash left of one. */
-export async function tidy(generation: Generation): Promise<void> {
+export async function tidy(generation: Generation, isCurrent: () => Promise<boolean>): Promise<void> {
   const { control, runtime, shards, timeline } = generation;
   const { source, plan } = runtime;
   const partitions = await generation.partitions();
@@ -18,6 +18,8 @@ export async function tidy(generation: Generation): Promise<void> {
       return [partition, edge?.leastWholeFrom ?? edge?.wholeFrom ?? (await source.extent(partition)).first];
     }),
   );
+  // Asked after the source was, since a replay that began earlier may have read what the source has dropped by now.
+  if (!(await isCurrent())) return;
   const rangeOf = (partition: string): { origin?: number; readings?: readonly { generation: number }[] } =>
     Object.hasOwn(control.starts, partition)
       ? (control.replay?.ranges[partition] ?? { origin: control.starts[partition] })

@@ -25,7 +25,7 @@ export class Upkeep {
       await source.tidy!(partition, (await generation.log(partition).head()).value.sequenceNumber);
     });
     if (!hasElapsed(clock, this.tidiedMs, TIDY_EVERY_MS)) return;
-    await tidy(generation);
+    await tidy(generation, async () => (await this.control.read())?.generation === generation.id.generation);
     this.tidiedMs = clock.now();
   }
 
