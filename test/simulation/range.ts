@@ -113,7 +113,8 @@ function latestGone(world: World): number {
       if (gone.length === 0 || gone.at(-1)!.sequenceNumber < first) {
         return [...byLoss, ...byOvertaking];
       }
-      const isRead = (sent: Sent) => sent.sequenceNumber < positions[at] && store.firstReaderOf(sent)! < generation;
+      const isRead = (sent: Sent) =>
+        sent.sequenceNumber < positions[at] && store.firstReaderOf(sent)! < generation && wasReadInTime(world, sent);
       const isEmptied = (events[gone.length]?.enqueuedMs ?? Infinity) >= resets.get(generation)!.askedMs;
       const oldestMs = isEmptied ? committedMs + skewMs : events[gone.length].enqueuedMs;
       const byArrival = gone.every(isRead) ? -Infinity : oldestMs + aheadMs;
