@@ -283,3 +283,22 @@ it.each([
   await site.tick(engine, 0);
   expect(site.sink.rows().length).toBeGreaterThanOrEqual(98);
 });
+
+it('keeps no marks of a draft that missed an event and then lost its race', async () => {
+  BUDGETS.headMarks = 1;
+  const site = new Site();
+  const query = counting({ mode: 'update' });
+  const [trigger, timer] = [site.start(query), site.start(query)];
+  await site.tick(timer, 0);
+  const events = [10, 20].flatMap((minutes) => site.send([{ time: site.at(minutes * MINUTE) }]));
+  site.hub.expire('0', 1);
+  site.beforeCall = (method, space) => {
+    if (method !== 'commit' || !space.includes('|log|')) return;
+    site.beforeCall = () => undefined;
+    return trigger.process('0', events, site.observer);
+  };
+  await site.tick(timer, 5 * MINUTE);
+  await site.feed(trigger, [{ time: site.at(2 * HOUR) }]);
+  await site.replay(trigger);
+  expect(site.counts()).toEqual([2, 1]);
+});

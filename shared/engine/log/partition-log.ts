@@ -28,6 +28,9 @@ import { type HeldPieces, mostPieces, pieceRecords, removeReleased } from './hel
 import { LEAST_HISTORY_AGE_MS } from './history.js';
 import { release } from './release.js';
 
+/** As many as a head may carry from one commit to the next. */
+const MOST_NEW_MARKS = 1000;
+
 /** One shard's share of one commit of a log. */
 export interface Segment {
   readonly cursor: Cursor;
@@ -116,7 +119,7 @@ export class PartitionLog {
       if (!advanced) return undefined;
       counts = intake.counts;
 
-      const next = this.stamped(await this.withMarksSaved(await this.withGoneKnown(value, advanced, portion)));
+      const next = this.stamped(await this.withMarksSaved(value, await this.withGoneKnown(value, advanced, portion)));
       const records = doubtfulRecords(intake, clock.now());
       if (!sorter) return { value: next, segments: intake.segments(), letters: intake.letters, records };
       const pieces = sorter.pieces(mostPieces(plan.shards));
@@ -250,10 +253,14 @@ export class PartitionLog {
     return (await source.edge(this.partition)).wholeFrom <= sequenceNumber;
   }
 
-  private async withMarksSaved(head: LogHead): Promise<LogHead> {
-    if (!head.marks || head.marks.length < BUDGETS.headMarks) return head;
-    await this.owner.saveMarks(head.marks);
-    return { ...head, marks: undefined };
+  /** A batch's own marks wait for the next commit, since a draft that wins over this one may have found other events. */
+  private async withMarksSaved(before: LogHead, head: LogHead): Promise<LogHead> {
+    const { marks = [] } = head;
+    const committed = before.marks?.length ?? 0;
+    const count = marks.length - committed > MOST_NEW_MARKS ? marks.length : committed;
+    if (count < BUDGETS.headMarks) return head;
+    await this.owner.saveMarks(marks.slice(0, count));
+    return { ...head, marks: count < marks.length ? marks.slice(count) : undefined };
   }
 
   private remember(head: Head<LogHead>, segments?: readonly Segment[]): Head<LogHead> {

@@ -11,7 +11,7 @@ const MOST_RETRIED = 32;
 
 /**
  * Tells how late in event time the events below a position reach, also once the source has dropped them. That decides
- * which windows a replay can compute whole. A mark is true whether or not its batch is committed, so pages are written
+ * which windows a replay can compute whole. A mark stays true whatever is committed after it, so pages are written
  * with no guard, outlast a reset, and cost only precision if they are lost.
  *
  *     PARTITION|GENERATION|LAST POSITION|FIRST POSITION    a page of marks
