@@ -6,7 +6,8 @@ import type { Key } from './key.js';
 
 /** An event as it is stored. A row of a file becomes a body of its own. */
 export interface KeptEvent extends SourceEvent {
-  readonly excerpt?: { readonly file: string; readonly line: number | undefined };
+  /** The body is one element. It has no file if it was cut from a long array. */
+  readonly excerpt?: { readonly file?: string; readonly line?: number };
 }
 
 /** A row on its way through the steps, with the element of the event that it came from. */

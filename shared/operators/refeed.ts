@@ -6,6 +6,8 @@ import type { KeptEvent } from './item.js';
 /** A body's elements, for as long as its letters are in memory, and which of them have been handed out. */
 const splits = new WeakMap<KeptEvent, { readonly elements: readonly unknown[]; readonly used: Set<number> }>();
 
+const MOST_SIBLINGS = 16;
+
 /** Feeds dead letters to one intake, which keeps no trace of those that stay dead. */
 export class Refeed {
   constructor(
@@ -27,12 +29,13 @@ export class Refeed {
     } catch (error) {
       return blame(error);
     }
-    if (event.excerpt) {
-      const { file, line } = event.excerpt;
+    const { file, line } = event.excerpt ?? {};
+    if (file !== undefined) {
       const lines = line === undefined ? undefined : [line];
       const part = { file, firstElement: element ?? 0, elements, lines, endsFile: true, holdsWatermark: false };
       intake.add({ ...event, part });
     } else {
+      if (event.excerpt) elements = Object.assign([], { [element!]: elements[0] });
       intake.add(event, element, element === undefined ? undefined : element + 1, elements);
     }
 
@@ -47,6 +50,22 @@ export class Refeed {
     Object.assign(intake.counts, counts);
     Object.assign(intake, { latestMs, vouchedMs, activeMs });
     return again.message;
+  }
+
+  /** The letter without the rest of a long array, which each retry would otherwise store again. Call it before `add`. */
+  narrow(letter: Letter): Letter {
+    const { partition, event, element } = letter.origin!;
+    if (element === undefined || event.excerpt) return letter;
+    try {
+      const elements = this.split(event, element);
+      splits.get(event)!.used.delete(element);
+      if (elements.length <= MOST_SIBLINGS) return letter;
+      const body = this.reader.bytesOf(elements[element]);
+      return { ...letter, origin: { partition, element, event: { ...event, body, excerpt: {} } } };
+    } catch {
+      // `add` reports a body that no longer decodes.
+      return letter;
+    }
   }
 
   /** The query's code may change an element, so one that is asked for a second time is decoded afresh. */

@@ -65,6 +65,37 @@ describe.each([
 });
 
 describe('a dead letter', () => {
+  it('of a long array that a reset takes from its retry can be retried again, and counts once', async () => {
+    const site = new Site();
+    let isStrict = true;
+    const check = ({ value }) => {
+      if (isStrict && value === 30) throw new Error('Not yet.');
+      return true;
+    };
+    const engine = site.start(to(fromHub().filter(check)));
+    await site.feed(engine, [many(40, (value) => ({ time: START, value }))]);
+    await site.feed(engine, [{ time: site.at(2 * HOUR), value: 40 }]);
+    isStrict = false;
+    const retry = async (each) => each.retryDeadLetters((await lettersOf(each)).map(({ id }) => id));
+    site.beforeCall = (method, space) => {
+      if (method !== 'commit' || !space.endsWith('|control')) return;
+      site.beforeCall = () => undefined;
+      return retry(site.start(to(fromHub().filter(check))));
+    };
+    await site.replay(engine, START + 2 * HOUR);
+    expect(await lettersOf(engine)).toMatchObject([{ sequenceNumber: 0, element: 30 }]);
+    await retry(engine);
+    await site.tick(engine);
+    const values = () =>
+      site.sink
+        .rows()
+        .map(({ value }) => value)
+        .sort((a, b) => a - b);
+    expect(values()).toEqual(many(41, Number));
+    await site.replay(engine);
+    expect([values().length, await lettersOf(engine)]).toEqual([41, []]);
+  });
+
   it.each([
     ['is dead again if a reset comes before its row is applied', false, [[2], 1]],
     ['stays resolved if its row is applied before a reset', true, [[1, 2], 0]],

@@ -113,13 +113,14 @@ async function draftRetry(
     results.set(id, { id, outcome: isKept || marks.has(index) ? 'resolved' : 'unknown' });
     if (!isKept || marks.has(index)) continue;
     const letter = record.letters[index]!;
+    const narrowed = refeed.narrow(letter);
     const message = refeed.add(letter);
     if (message !== undefined) {
       results.set(id, { id, outcome: 'dead', message });
       continue;
     }
     marks.add(index);
-    resolved.push(letter);
+    resolved.push(narrowed);
     retried.push([letter.origin!.event.sequenceNumber, intake.latestMs]);
   }
   if (resolved.length === 0) return undefined;
