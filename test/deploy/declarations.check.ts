@@ -22,6 +22,9 @@ export const aggregates = {
   low: tidemark.min('temp'),
   devices: tidemark.countDistinct('device'),
   total: total('temp'),
+  hottest: tidemark.maxBy('temp'),
+  latest: tidemark.last(),
+  names: tidemark.collectSet('device'),
 };
 export const container = tidemark.cosmos('results');
 export const outputHub = tidemark.eventHubSink('results');

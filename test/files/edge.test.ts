@@ -50,6 +50,19 @@ describe('the edge of a file log', () => {
     expect(await log.extent('0')).toEqual({ first: 0, end: 5 });
   });
 
+  it('takes no file for gone that another call added after the listing', async () => {
+    const rig = await fourFiles();
+    const log = rig.open();
+    const list = rig.folder.list.bind(rig.folder);
+    rig.folder.list = async function* () {
+      rig.folder.list = list;
+      yield* list();
+      rig.write('new');
+      await log.extent('0');
+    };
+    expect(await log.edge('0')).toEqual({ first: 0, wholeFrom: 0, leastWholeFrom: 0 });
+  });
+
   it('is its start while every file is there, and costs no write', async () => {
     const rig = await fourFiles();
     const before = structuredClone(rig.store.spaces);

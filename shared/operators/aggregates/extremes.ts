@@ -2,7 +2,7 @@ import type { Aggregate, Cells, FieldValue, Fold, NullWhenEmpty } from '../../qu
 import { describeValue } from '../key.js';
 import { bind, required } from './bind.js';
 
-export type Ordered = number | bigint | string | Date;
+type Ordered = number | bigint | string | Date;
 type OfField<Field extends string, Value> = Aggregate<Field, Value, FieldValue | NullWhenEmpty>;
 
 // NaN stands for "no value yet", so that a column of numbers stays one.

@@ -12,9 +12,11 @@ import { copy } from '../copy.js';
 import { comparePlaces } from '../item.js';
 import { extraEntriesIn } from '../state/weight.js';
 import { bind, foldOf, required } from './bind.js';
-import { checkOrdered, isBefore, type Ordered } from './extremes.js';
+import { checkOrdered, isBefore } from './extremes.js';
 
 type Picked<Field extends string | undefined> = Aggregate<Field, unknown, FieldValue | NullWhenEmpty>;
+// Not imported: a user's declarations can spell out only an alias that no module exports.
+type Ordered = number | bigint | string | Date;
 type RowBy<Field extends string> = Aggregate<Field, Ordered, WholeRow | NullWhenEmpty>;
 type Placed = RowPlace & { readonly value: unknown };
 

@@ -50,7 +50,9 @@ export class FileLog implements SourceLog {
   }
 
   async extent(): Promise<Extent> {
-    return { first: 0, end: (await this.#list()).end };
+    const { end } = await this.#list();
+    // Another call here may have added the new files meanwhile. The edge leaves those out, since this listing may lack them.
+    return { first: 0, end: Math.max(end, this.#catalogue.inventory.end) };
   }
 
   async edge(): Promise<Edge> {
@@ -143,8 +145,7 @@ export class FileLog implements SourceLog {
 
       this.#isReceiving = isReceiving;
       this.#survey = { head, atMs, obsolete: catalogue.inventory.obsolete(listed) };
-      // Another call here may have added the new files while this one was listing them.
-      return { listed, end: Math.max(head.value.entries, catalogue.inventory.end) };
+      return { listed, end: head.value.entries };
     }
     throw new Error(`Other instances kept adding to the catalogue of ${this.options.label}. It will be listed again.`);
   }
