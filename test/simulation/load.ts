@@ -51,8 +51,8 @@ export const SAFEGUARDS = {
   'reach-back': ['shared/engine/replay/scope.ts', 'Math.min(request.fromMs, neededMs)', 'request.fromMs'],
   'held-rows': [
     'shared/engine/log/partition-log.ts',
-    'const { promiseMs } = head;',
-    'const promiseMs = head.replay ? head.vouchedMs - (this.runtime.plan.watermark?.delayMs ?? 0) : head.promiseMs;',
+    'const { promiseMs, vouchedMs } = head;',
+    'const { vouchedMs } = head, promiseMs = head.replay ? vouchedMs - (this.runtime.plan.watermark?.delayMs ?? 0) : head.promiseMs;',
   ],
   'whole-rows': [
     'shared/operators/pane-aggregation.ts',
