@@ -15,7 +15,8 @@ export interface Recovery {
 
 const RUNNERS = 3;
 const STEPS_OF_FEED = 10;
-const PATIENCE_MS = 120_000;
+/** The readings are history, so the last windows close only after the wait for it, of up to two minutes. */
+const PATIENCE_MS = 240_000;
 /** A fault strikes after a write to one of these has been carried out, and before the writer hears of it. */
 const TARGETS: Proxied[] = ['table', 'cosmos', 'table', 'table'];
 
