@@ -7,7 +7,8 @@ import typescript from 'typescript-eslint';
 const LAYERS = [
   ['ports'],
   ['codec', 'query'],
-  ['operators', 'formats', 'tasks'],
+  ['tasks'],
+  ['operators', 'formats'],
   ['engine'],
   ['status'],
   ['api'],

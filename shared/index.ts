@@ -1,13 +1,14 @@
 // Queries
-export { stream, type Stream, type WatermarkOptions } from './query/stream.js';
-export type { Grouping } from './query/grouping.js';
-export type { Results } from './query/results.js';
+export { type Grouping, type Results, stream, type Stream } from './query/builder.js';
+export type { WatermarkOptions } from './query/watermark.js';
 export type { WriteOptions } from './query/query.js';
-export type { EventMetadata, Query } from './query/plan.js';
+export type { Query } from './query/plan.js';
+export type { EventMetadata } from './query/steps.js';
 export type { KeyContext, StateHandler, Timer } from './query/state-handler.js';
 export type { Duration } from './query/duration.js';
 export type { Progress } from './ports/progress.js';
 export { session, sliding, tumbling } from './query/windows.js';
+export { lag, trailing } from './query/history.js';
 export { register } from './host/register.js';
 export { QueryError } from './ports/errors.js';
 
@@ -50,5 +51,6 @@ export type { Sink } from './ports/sink.js';
 export type { CalendarWindow, FixedWindow, SessionWindow } from './query/windows.js';
 export type { Aggregate, FieldValue, FieldValues, Filtered, NullWhenEmpty, WholeRow } from './query/aggregate.js';
 export type { AggregateFactory } from './operators/aggregates/custom.js';
-export type { Aggregated } from './query/grouping.js';
+export type { Aggregated } from './query/builder.js';
+export type { Lag, Trailing } from './query/history.js';
 export type { Json } from './query/types.js';

@@ -7,7 +7,10 @@ export function addRun(program: Command): void {
     .command('run')
     .description('run a query over files, standard input or a socket, with no service, and print its rows')
     .argument('<query-file>', 'a .ts or .mjs file that exports the query')
-    .option('--input <inputs...>', 'files and folders, "-" for standard input (the default), or tcp://host:port')
+    .option(
+      '--input <inputs...>',
+      'files and folders, "-" for standard input (the default), or tcp://host:port; SOURCE=FILE names the source',
+    )
     .option('--query <name>', 'the export or query to run, where the file has several')
     .addOption(new Option('--format <format>', 'how rows are printed').choices(['jsonl', 'table']).default('jsonl'))
     .addOption(new Option('--input-format <format>', "overrides the source's format").choices(['json', 'csv', 'lines']))

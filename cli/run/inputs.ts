@@ -1,10 +1,11 @@
-import { once } from 'node:events';
-import { createReadStream, readdirSync, realpathSync, statSync } from 'node:fs';
+import { createReadStream, existsSync, readdirSync, realpathSync, statSync } from 'node:fs';
 import { connect } from 'node:net';
+import { once } from 'node:events';
 import { join } from 'node:path';
 import type { Readable } from 'node:stream';
 import { messageOf } from '../../shared/ports/errors.js';
 import { isHidden } from '../../shared/ports/folder.js';
+import { type Plan, sourceNamed } from '../../shared/query/plan.js';
 import { codeOf, CommandError } from '../errors.js';
 
 export interface Input {
@@ -20,7 +21,7 @@ export interface Input {
 const READ_BYTES = 1024 * 1024;
 
 /** All inputs are found before any is read, so that a mistyped name fails at once. */
-export function findInputs(names: readonly string[]): Input[] {
+function findInputs(names: readonly string[]): Input[] {
   const live = names.find((name) => name === '-' || name.startsWith('tcp:'));
   if (live === undefined) {
     const seen = new Set<string>();
@@ -76,4 +77,25 @@ function socketAt(address: string): Input {
     return socket;
   };
   return { name: address, live: true, size: 0, open };
+}
+
+/** For each of the plan's sources, its inputs. An argument is `SOURCE=FILE`, or for a lone source just the file. */
+export function inputsBySource(plan: Plan, names: readonly string[]): Input[][] {
+  const { sources } = plan;
+  const own = sources.map((): string[] => []);
+  for (const name of names) {
+    // A file's own name may have an equals sign, as `date=2024-06-01/a.json` has.
+    const [, source, path] = (!existsSync(name) && /^([^=]+)=(.+)$/s.exec(name)) || [];
+    const isNamed = source !== undefined && (sources.length > 1 || sources[0].name === source || existsSync(path));
+    own[sources.indexOf(sourceNamed(plan, isNamed ? source : undefined, '--input NAME=FILE'))].push(
+      isNamed ? path : name,
+    );
+  }
+  const missing = sources.find((_, at) => own[at].length === 0);
+  if (missing) throw new CommandError(`The source ${missing.label} has no input. Add --input ${missing.name}=FILE.`);
+  const inputs = own.map(findInputs);
+  if (sources.length > 1 && inputs.some(([{ live }]) => live)) {
+    throw new CommandError('A query with several sources is run on files. For live input, use `tidemark dev`.');
+  }
+  return inputs;
 }

@@ -1,11 +1,12 @@
 import { quote } from '../../shared/formats/quote.js';
 import type { Change } from '../../shared/ports/sink.js';
-import type { Plan } from '../../shared/query/plan.js';
+import { computationOf, type Plan } from '../../shared/query/plan.js';
 
 const MOST_ROWS_CHECKED = 20_000;
 
 /** What in a final result table hints at a mistake in the query or its data. */
-export function notesOn({ computation }: Plan, changes: readonly Change[]): string[] {
+export function notesOn(plan: Plan, changes: readonly Change[]): string[] {
+  const computation = computationOf(plan);
   if (!computation || changes.length === 0) return [];
   const aggregates = computation.kind === 'aggregate' ? Object.entries(computation.aggregates) : [];
   const columns = [

@@ -3,10 +3,11 @@ import { type DirectOutput, DirectRun } from '../../shared/engine/direct-run.js'
 import type { TextFormat } from '../../shared/formats/options.js';
 import { createReader, type FileReader } from '../../shared/formats/reader.js';
 import type { SourceEvent } from '../../shared/ports/source.js';
-import type { Plan, Row } from '../../shared/query/plan.js';
+import type { NamedSource } from '../../shared/query/plan.js';
+import type { Row } from '../../shared/query/steps.js';
 import { readLocalSettings } from '../app/settings.js';
 import { CommandError } from '../errors.js';
-import { chunksOf, findInputs, type Input } from './inputs.js';
+import { chunksOf, type Input, inputsBySource } from './inputs.js';
 import { loadQuery } from './load-query.js';
 import { notesOn } from './notes.js';
 import { type OutputFormat, Printer } from './printer.js';
@@ -28,18 +29,17 @@ const NO_BODY = new Uint8Array();
 
 /** Runs a query over its inputs, and gives the exit code. */
 export async function run(queryFile: string, options: RunOptions): Promise<number> {
-  const inputs = findInputs(options.input ?? ['-']);
-  const { plan } = await loadQuery(queryFile, options.query);
-  const reader = readerFor(plan, options);
-  const { live } = inputs[0];
-  const direct = new DirectRun(
-    { ...plan, source: { ...plan.source, reader } },
-    {
-      bounded: !live,
-      environment: { settings: { ...readLocalSettings(process.cwd()), ...process.env } },
-      clock: { now: Date.now, sleep: (ms) => sleep(ms) },
-    },
-  );
+  const { plan: written } = await loadQuery(queryFile, options.query);
+  const sources = written.sources.map((source) => ({ ...source, reader: readerFor(source, options) }));
+  const plan = { ...written, sources };
+  const bySource = inputsBySource(plan, options.input ?? ['-']);
+  const inputs = bySource.flat();
+  const { live } = inputs.at(-1)!;
+  const direct = new DirectRun(plan, {
+    bounded: !live,
+    environment: { settings: { ...readLocalSettings(process.cwd()), ...process.env } },
+    clock: { now: Date.now, sleep: (ms) => sleep(ms) },
+  });
   const printer = new Printer(options.format);
   const totalBytes = inputs.reduce((total, { size }) => total + size, 0);
   const reporter = new Reporter(live, totalBytes);
@@ -54,12 +54,14 @@ export async function run(queryFile: string, options: RunOptions): Promise<numbe
   if (live) process.once('SIGINT', () => interrupt.abort());
   if (options.input === undefined && process.stdin.isTTY) reporter.say('Type events, one a line. Ctrl-D ends them.');
   const progress = { bytes: 0 };
-  const batches = eventsOf(inputs, reader, progress, live ? interrupt.signal : undefined);
   try {
-    for await (const events of live ? withTicks(batches, interrupt.signal) : batches) {
-      await show(await direct.push(events));
-      if (printer.isClosed) break;
-      reporter.progress(progress.bytes, direct.counts.read);
+    for (const [at, own] of bySource.entries()) {
+      const batches = eventsOf(own, sources[at].reader, progress, live ? interrupt.signal : undefined);
+      for await (const events of live ? withTicks(batches, interrupt.signal) : batches) {
+        await show(await direct.push(events, at));
+        if (printer.isClosed) break;
+        reporter.progress(progress.bytes, direct.counts.read);
+      }
     }
     if (!printer.isClosed) {
       const last = await direct.end();
@@ -73,7 +75,7 @@ export async function run(queryFile: string, options: RunOptions): Promise<numbe
   return reporter.letters > 0 ? EXIT_REJECTED : 0;
 }
 
-function readerFor({ source }: Plan, { inputFormat, encoding, delimiter }: RunOptions): FileReader<Row> {
+function readerFor(source: NamedSource, { inputFormat, encoding, delimiter }: RunOptions): FileReader<Row> {
   const { options } = source.reader as Partial<FileReader<Row>>;
   if (!options) throw new CommandError(`The source ${source.label} cannot read files. Use eventHub() or blobFiles().`);
   return createReader({

@@ -1,18 +1,19 @@
-import { createOperator } from '../operators/create-operator.js';
-import { type DeadLetter, toDeadLetter } from '../operators/dead-letter.js';
-import { Intake } from '../operators/intake.js';
-import type { Applier, Operator, Turn } from '../operators/operator.js';
-import { changesIn, Output } from '../operators/output.js';
+import { type DeadLetter, type Letter, toDeadLetter } from '../operators/dead-letter.js';
+import { openExecutor } from '../operators/graph/arrival-order.js';
+import type { Executor, ShardTurn } from '../operators/graph/executor.js';
+import { geometryOf } from '../operators/graph/geometry.js';
+import { Graph } from '../operators/graph/graph.js';
+import { Handover, type OperatorHead } from '../operators/graph/handover.js';
+import { Intake } from '../operators/intake/intake.js';
+import { changesIn, Output } from '../operators/output/output.js';
 import { State } from '../operators/state/state.js';
-import type { JoinTables } from '../operators/steps.js';
-import type { Block } from '../codec/blocks.js';
 import type { Clock } from '../ports/clock.js';
 import type { Environment } from '../ports/environment.js';
 import { addCounts, type Counts, noCounts } from '../ports/progress.js';
 import type { Change } from '../ports/sink.js';
 import type { SourceEvent } from '../ports/source.js';
-import { joinsOf, type Plan } from '../query/plan.js';
-import { MAX_TIME, MIN_TIME } from '../query/time.js';
+import { computationOf, hasWatermark, type NamedSource, type Plan } from '../query/plan.js';
+import { END_OF_INPUT, MAX_TIME, MIN_TIME } from '../query/time.js';
 import { References } from './runtime.js';
 
 export interface DirectRunOptions {
@@ -33,116 +34,134 @@ export interface DirectOutput {
 /** A bounded aggregate merges into its state this seldom, since a merge costs as much for one event of a group as many. */
 const MERGE_EVERY_EVENTS = 2_000_000;
 
-/** Runs a query's operators over one partition with no store and no sink, for a process that cannot resume anyway. */
+/** One source, which is one partition here. */
+interface Reading {
+  readonly source: NamedSource;
+  promiseMs: number;
+  /** Takes events until they are applied. */
+  intake: Intake | undefined;
+}
+
+/** Runs a query's graph with no store and no sink, for a process that cannot resume anyway. */
 export class DirectRun {
-  counts: Counts = noCounts();
   duplicates = 0;
-  private readonly plan: Plan;
-  private readonly operator: Operator;
+  private readonly graph: Graph;
   private readonly state = new State();
-  private readonly applier: Applier;
+  private readonly executor: Executor;
   private readonly references: References;
+  private readonly readings: readonly Reading[];
   /** The result is known only at the end, as a whole table. */
   private readonly waitsForEnd: boolean;
   /** For custom state in update mode over a bounded input: each key's latest row. */
   private readonly latest = new Map<string, Change>();
-  /** Takes events until they are applied, with the counts as they stood before it. */
-  private open: { readonly intake: Intake; readonly before: Counts } | undefined;
+  private applied: Counts = noCounts();
+  private operators: readonly OperatorHead[] = [];
   private watermarkMs = MIN_TIME;
   private latestMs = MIN_TIME;
 
   constructor(
-    plan: Plan,
+    given: Plan,
     private readonly options: DirectRunOptions,
   ) {
-    const { bounded, environment, clock } = options;
-    const watermark = bounded && plan.watermark ? { ...plan.watermark, maxClockSkewMs: Infinity } : plan.watermark;
-    this.plan = { ...plan, shards: 1, watermark };
-    this.operator = createOperator(this.plan);
-    this.applier = this.operator.open(this.state);
-    this.references = new References(plan, environment, clock);
-    this.waitsForEnd = bounded && plan.computation?.kind === 'aggregate';
-  }
-
-  /** With no events, it still fires the timers that the clock has made due. */
-  async push(events: readonly SourceEvent[]): Promise<DirectOutput> {
-    const { plan, operator } = this;
-    const tables = await this.references.tablesFor(joinsOf(plan));
-    const { intake, before } = (this.open ??= {
-      intake: new Intake({ plan, operator, tables, partition: '0', promiseMs: this.watermarkMs }),
-      before: this.counts,
+    const { bounded } = options;
+    const sources = given.sources.map(({ watermark, ...source }) => {
+      return { ...source, watermark: bounded && watermark ? { ...watermark, maxClockSkewMs: Infinity } : watermark };
     });
-    for (const event of events) intake.add(event);
-    this.counts = addCounts(before, intake.counts);
-    this.latestMs = Math.max(this.latestMs, intake.latestMs);
-    if (this.waitsForEnd && !plan.dedupe && intake.counts.read < MERGE_EVERY_EVENTS) {
-      return { changes: [], deadLetters: intake.letters.splice(0).map(toDeadLetter) };
-    }
-
-    this.open = undefined;
-    const moves = plan.watermark && !this.options.bounded && intake.vouchedMs > MIN_TIME;
-    const turns = this.apply(
-      intake.segments()[0],
-      moves ? intake.vouchedMs - plan.watermark.delayMs : MIN_TIME,
-      tables,
-    );
-    return this.collect(turns, intake);
+    const plan = { ...given, sources, shards: 1, stages: given.stages.map(() => 0) };
+    this.graph = new Graph(plan);
+    this.executor = openExecutor(this.graph, geometryOf(plan), 0, this.state);
+    this.references = new References(plan, options);
+    this.readings = sources.map((source) => ({ source, promiseMs: MIN_TIME, intake: undefined }));
+    this.waitsForEnd = bounded && hasTable(plan);
   }
 
-  /** Closes every window. Timers fire up to the latest event time. */
-  async end(): Promise<DirectOutput> {
-    const tables = await this.references.tablesFor(joinsOf(this.plan));
-    const closes = !this.waitsForEnd && this.plan.watermark && this.latestMs > MIN_TIME;
-    const turns = this.apply(
-      this.open?.intake.segments()[0] ?? [],
-      closes ? this.operator.closingTime(this.latestMs) : MIN_TIME,
-      tables,
+  get counts(): Counts {
+    return this.readings.reduce(
+      (total, { intake }) => (intake ? addCounts(total, intake.counts) : total),
+      this.applied,
     );
-    if (this.waitsForEnd) this.applier.emitTable?.(turns[0]);
-    const { changes, deadLetters } = this.collect(turns);
+  }
+
+  /** `source` is a place in the plan's sources. With no events, it still fires the timers that the clock has made due. */
+  async push(events: readonly SourceEvent[], source = 0): Promise<DirectOutput> {
+    const { graph } = this;
+    const reading = this.readings[source];
+    const { prefix, watermark } = reading.source;
+    const tables = await this.references.tablesFor(reading.source);
+    const intake = (reading.intake ??= new Intake({
+      graph,
+      tables,
+      partition: `${prefix}0`,
+      promiseMs: reading.promiseMs,
+    }));
+    for (const event of events) intake.add(event);
+    this.latestMs = Math.max(this.latestMs, intake.latestMs);
+    const letters = intake.letters.splice(0);
+    const foldsEarly = this.waitsForEnd && graph.vertices.length === 1;
+    if (foldsEarly && intake.counts.read < MERGE_EVERY_EVENTS) return this.collect([], letters);
+
+    if (watermark && !this.options.bounded)
+      reading.promiseMs = Math.max(reading.promiseMs, intake.vouchedMs - watermark.delayMs);
+    return this.collect(await this.apply(Math.min(...this.readings.map(({ promiseMs }) => promiseMs))), letters);
+  }
+
+  /** Closes every window, ends every wait, and fires the timers that are left. */
+  async end(): Promise<DirectOutput> {
+    const turns = await this.apply(hasWatermark(this.graph.plan) ? END_OF_INPUT : MIN_TIME);
+    if (this.waitsForEnd) this.executor.emitTable(turns.at(-1)!);
+    const { changes, deadLetters } = this.collect(turns, []);
     return { changes: [...changes, ...this.latest.values()], deadLetters };
   }
 
   /** Takes as many turns as the watermark's move needs. */
-  private apply(segments: readonly Block[], promiseMs: number, tables: JoinTables): Turn[] {
-    const watermarkMs = Math.max(this.watermarkMs, promiseMs);
+  private async apply(watermarkMs: number): Promise<ShardTurn[]> {
+    const tables = await this.references.tablesFor();
     const nowMs = this.options.clock.now();
-    const turns: Turn[] = [];
-    do {
+    const turns: ShardTurn[] = [];
+    let segments = this.readings.flatMap(({ intake }) => intake?.segments()[0] ?? []);
+    this.applied = this.counts;
+    for (const reading of this.readings) reading.intake = undefined;
+    for (let isDone = false; !isDone; segments = []) {
       const turn = {
         previousWatermarkMs: this.watermarkMs,
         watermarkMs,
         nowMs,
+        lastEventMs: this.latestMs,
         emitsChanges: !this.waitsForEnd,
         emitsFromMs: MIN_TIME,
         closedMs: MAX_TIME,
         arrivedMs: MAX_TIME,
         tables,
         output: new Output(),
+        handover: new Handover(this.graph, this.operators),
       };
-      this.watermarkMs = this.applier.apply(turns.length === 0 ? segments : [], turn);
+      const reached = this.executor.apply(segments, turn);
       this.state.commit();
+      [this.watermarkMs, this.operators] = [reached.watermarkMs, turn.handover.operators];
       turns.push(turn);
-    } while (
-      this.watermarkMs < watermarkMs ||
-      this.applier.dueMs(watermarkMs) <= watermarkMs ||
-      this.state.timerDueMs <= nowMs
-    );
+      isDone = reached.watermarkMs === watermarkMs && reached.dueMs > watermarkMs && this.state.timerDueMs > nowMs;
+    }
     return turns;
   }
 
-  private collect(turns: readonly Turn[], intake?: Intake): DirectOutput {
+  private collect(turns: readonly ShardTurn[], letters: readonly Letter[]): DirectOutput {
     for (const { output } of turns) this.duplicates += output.duplicates;
     const changes = changesIn(turns.flatMap(({ output }) => output.blocks()));
-    const deadLetters = [...(intake?.letters ?? []), ...turns.flatMap(({ output }) => output.letters)].map(
-      toDeadLetter,
-    );
-    const { computation, mode } = this.plan;
-    if (!this.options.bounded || computation?.kind !== 'state' || mode !== 'update') return { changes, deadLetters };
+    const deadLetters = [...letters, ...turns.flatMap(({ output }) => output.letters)].map(toDeadLetter);
+    const { plan } = this.graph;
+    if (!this.options.bounded || computationOf(plan)?.kind !== 'state' || plan.mode !== 'update')
+      return { changes, deadLetters };
     for (const change of changes) {
       if (change.removed) this.latest.delete(change.id);
       else this.latest.set(change.id, change);
     }
     return { changes: [], deadLetters };
   }
+}
+
+/** Whether the last operator can keep its rows, and give them all at once. */
+function hasTable({ nodes, isSimple, mode }: Plan): boolean {
+  const last = nodes.at(-1)!;
+  if (last.kind !== 'aggregate') return last.kind === 'write' && !isSimple && mode !== 'append';
+  return last.window?.kind !== 'session' || last.window.maxDurationMs === undefined;
 }

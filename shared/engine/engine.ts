@@ -2,9 +2,9 @@ import { unlessDamaged } from '../codec/envelope.js';
 import { messageOf } from '../ports/errors.js';
 import type { Observer } from '../ports/progress.js';
 import type { SourceEvent } from '../ports/source.js';
-import { shapeChanges, shapeOf } from '../query/describe.js';
-import type { Plan } from '../query/plan.js';
-import { MIN_TIME } from '../query/time.js';
+import { hasWatermark, type Plan } from '../query/plan.js';
+import { shapeChanges, shapeOf } from '../query/shape.js';
+import { END_OF_INPUT, MIN_TIME } from '../query/time.js';
 import { all, Cached, inParallel } from '../tasks/concurrency.js';
 import { Control } from './control/control.js';
 import { collectGarbage, Retirement } from './control/garbage.js';
@@ -75,6 +75,15 @@ export class Engine {
         await all([advanced, advanced.catch(() => undefined).then(() => collectGarbage(feed.generation))]);
         if (isGenerationOf(feed, control)) await this.upkeep.run(feed.generation, control);
       });
+    });
+  }
+
+  /** For the test kit. Once all is read, it ends the input as the end of a file does. */
+  async endInput(): Promise<void> {
+    await this.withFeed(async (feed) => {
+      const partitions = hasWatermark(this.plan) ? await feed.generation.partitions({ fresh: true }) : [];
+      await feed.raiser.raiseAll(partitions, END_OF_INPUT);
+      await feed.applyLogged();
     });
   }
 

@@ -33,7 +33,15 @@ export class StateLimitError extends QueryError {
   }
 }
 
-export function sourceRecreated(query: string, source: string): QueryError {
+/** The identities tell which of several sources it is. */
+export function sourceRecreated({ name: query, sources }: Plan, stored: string, current: string): QueryError {
+  const partsOf = (identity: string): unknown[] =>
+    sources.length > 1 && identity.startsWith('[') ? (JSON.parse(identity) as unknown[]) : [];
+  const changed = sources.find((_, at) => partsOf(stored)[at] !== partsOf(current)[at]) ?? sources[0];
+  return otherSource(query, changed.label);
+}
+
+export function otherSource(query: string, source: string): QueryError {
   return new QueryError(
     `${source} is not the one that query "${query}" has been reading: it was deleted and made again, or the ` +
       `connection points elsewhere, so the stored positions mean nothing in it. Point the connection back, or run ` +

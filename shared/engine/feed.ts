@@ -1,6 +1,7 @@
 import { BUDGETS } from '../ports/budgets.js';
 import type { Counts, Observer } from '../ports/progress.js';
 import type { SourceEvent } from '../ports/source.js';
+import { sourceAt } from '../query/plan.js';
 import { all, inParallel } from '../tasks/concurrency.js';
 import type { Shard } from './apply/shard.js';
 import { CatchUp } from './catch-up/catch-up.js';
@@ -38,7 +39,10 @@ export class Feed {
     isRunning: () => Promise<boolean>,
   ): Promise<void> {
     // The host may still be retrying a batch of a hub that was since made again. Skipping a batch is always safe.
-    const { createdMs = -Infinity, partitions } = await this.generation.topology();
+    const topology = await this.generation.topology();
+    const { partitions, parts } = topology;
+    const { plan } = this.generation.runtime;
+    const { createdMs = -Infinity } = parts?.[plan.sources.indexOf(sourceAt(plan, partition))] ?? topology;
     if (events[0].enqueuedMs < createdMs) return;
     const log = this.generation.log(partition);
     const first = events[0].sequenceNumber;
@@ -86,8 +90,10 @@ export class Feed {
   applyAll(intervalMs: number): Promise<void> {
     const { generation } = this;
     return this.guard(async () => {
-      if (generation.fitsOneInstance()) await inParallel(generation.shards, (shard) => shard.apply({ intervalMs }));
-      else for (const shard of generation.shards) await shard.apply({ intervalMs }).finally(() => shard.unload());
+      for (const shards of generation.inStages()) {
+        if (generation.fitsOneInstance()) await inParallel(shards, (shard) => shard.apply({ intervalMs }));
+        else for (const shard of shards) await shard.apply({ intervalMs }).finally(() => shard.unload());
+      }
     });
   }
 
@@ -122,12 +128,13 @@ export class Feed {
   }
 
   private async apply(shards: readonly Shard[], moreIsComing: boolean): Promise<void> {
-    const { operator } = this.generation.runtime;
-    await inParallel(shards, async (shard) => {
+    const { graph } = this.generation.runtime;
+    const apply = async (shard: Shard): Promise<void> => {
       const { intervalMs, polls } = this.pacing.applyOptions(shard, moreIsComing);
       await shard.apply({ intervalMs, polls });
-      if (operator.waitsForWatermark && (await this.raiser.raiseHolders(shard))) await shard.apply({ intervalMs });
-    });
+      if (graph.waitsForWatermark && (await this.raiser.raiseHolders(shard))) await shard.apply({ intervalMs });
+    };
+    for (const stage of this.generation.inStages(shards)) await inParallel(stage, apply);
   }
 
   private async relieveBacklog(log: PartitionLog): Promise<void> {

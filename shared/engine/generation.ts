@@ -1,15 +1,19 @@
 import type { Item } from '../operators/item.js';
 import { noCounts } from '../ports/progress.js';
 import type { Topology } from '../ports/source.js';
+import { hasWatermark, onlyCopies, sourceAt } from '../query/plan.js';
 import { MIN_TIME } from '../query/time.js';
 import { all, hasElapsed } from '../tasks/concurrency.js';
-import { ShardJournal } from './apply/shard-journal.js';
+import { groupBy } from '../tasks/group-by.js';
 import { Shard } from './apply/shard.js';
+import { ShardJournal } from './apply/shard-journal.js';
+import { upstreamNames } from './apply/stages.js';
 import { replayOvertaken, sourceRecreated } from './errors.js';
 import { PartitionLog } from './log/partition-log.js';
 import { Timeline } from './log/timeline.js';
 import { closedMs } from './replay/reach.js';
 import type { Runtime } from './runtime.js';
+import { bySource } from './sources.js';
 import { Journal } from './storage/journal.js';
 import {
   type ControlHead,
@@ -50,12 +54,14 @@ export class Generation {
     this.timeline = new Timeline(runtime.store, runtime.plan.name, control.stateId);
     this.inherited = new Journal(runtime.store, inheritedSpace(this.id), runtime.random);
     const partitions = Object.keys(control.starts);
-    const first = firstShardHead(
-      partitions,
-      partitions.filter((partition) => control.starts[partition] < (control.replay?.ranges[partition].end ?? 0)),
-    );
-    this.shards = Array.from({ length: control.shards }, (_, shard) => {
-      return new Shard(runtime, new ShardJournal(runtime, this.id, shard, first), setting);
+    const replayed = partitions.filter((each) => control.starts[each] < (control.replay?.ranges[each].end ?? 0));
+    const journals = Array.from({ length: control.shards }, (_, shard) => {
+      const first = firstShardHead(partitions, replayed, upstreamNames(runtime.graph, shard));
+      return new ShardJournal(runtime, this.id, shard, first);
+    });
+    this.shards = journals.map((journal) => {
+      const upstream = runtime.graph.upstreamOf(journal.shard).map((shard) => journals[shard]);
+      return new Shard(runtime, journal, { ...setting, upstream });
     });
   }
 
@@ -86,7 +92,8 @@ export class Generation {
   async topology({ fresh = false } = {}): Promise<Topology> {
     const { topology: cached, plan } = this.runtime;
     const topology = await (fresh ? cached.refresh() : cached.get());
-    if (topology.identity !== this.control.sourceIdentity) throw sourceRecreated(plan.name, plan.source.label);
+    if (topology.identity !== this.control.sourceIdentity)
+      throw sourceRecreated(plan, this.control.sourceIdentity, topology.identity);
     return topology;
   }
 
@@ -94,13 +101,19 @@ export class Generation {
     return (await this.topology({ fresh })).partitions;
   }
 
-  /** The shards that a partition's batches apply. Any partition applies a lone shard, and several are dealt out. */
+  /** The shards that a partition's batches apply. Any partition applies a lone shard, and each source deals several out. */
   async shardsRunBy(partition: string): Promise<readonly Shard[]> {
-    const partitions = await this.partitions();
+    const { plan } = this.runtime;
+    const partitions = bySource(plan, await this.partitions()).get(sourceAt(plan, partition)) ?? [];
     const place = partitions.indexOf(partition);
     const shards = this.shards.filter((_, at) => this.shards.length === 1 || at % partitions.length === place);
     for (const shard of shards) this.runMs.set(shard, this.runtime.clock.now());
     return shards;
+  }
+
+  /** The shards of each stage, earliest first, since that hands its rows to the next. */
+  inStages(shards = this.shards): Shard[][] {
+    return [...groupBy(shards, ({ journal }) => this.runtime.graph.stageOf(journal.shard)).values()];
   }
 
   /** Whether the shards together are within what one may hold. */
@@ -117,14 +130,15 @@ export class Generation {
     const { ranges, restarts, isForced } = this.control.replay!;
     const { origin, seen } = ranges[partition];
     const missesCounted = gaps.some(([first, end]) => first < seen && end > origin);
-    const needsAll = geometry.windows ? plan.mode === 'complete' && !plan.sink.keyed : plan.computation;
-    if (needsAll && missesCounted && !restarts && !isForced) throw replayOvertaken(plan.name, plan.source.label);
+    const needsAll = geometry.windows ? plan.mode === 'complete' && !plan.sink.keyed : !onlyCopies(plan);
+    if (needsAll && missesCounted && !restarts && !isForced)
+      throw replayOvertaken(plan.name, sourceAt(plan, partition).label);
   }
 
   /** Where no window closes, a row that follows the range is not late, and can reach a shard that still replays. */
   private takesAnyRow(): boolean {
-    const { watermark, mode } = this.runtime.plan;
-    return (!watermark || mode === 'complete') && this.shards.some(({ head }) => head.replays);
+    const { plan } = this.runtime;
+    return (!hasWatermark(plan) || plan.mode === 'complete') && this.shards.some(({ head }) => head.replays);
   }
 
   /** No earlier generation counted this row, and its windows had closed. So it is in no row unless the replay writes them. */
@@ -134,7 +148,7 @@ export class Generation {
     return (
       windows !== undefined &&
       sequenceNumber >= (ranges[partition]?.counted ?? 0) &&
-      windows.lastEnd(timeMs) <= closedMs(this.runtime, this.control)
+      (this.runtime.plan.isSimple ? windows.lastEnd(timeMs) : timeMs + 1) <= closedMs(this.runtime, this.control)
     );
   }
 

@@ -1,3 +1,4 @@
+import { sourceAt } from '../query/plan.js';
 import type { ApplyOptions, Shard } from './apply/shard.js';
 import type { Ends } from './catch-up/ends.js';
 import type { Generation } from './generation.js';
@@ -28,7 +29,8 @@ export class Pacing {
   async moreIsComing(partition: string, { sequenceNumber, enqueuedMs, hold }: LogHead): Promise<boolean> {
     const { clock, plan } = this.generation.runtime;
     const isBehind = (): boolean => hold !== undefined || sequenceNumber < this.ends.known(partition);
-    if (!isBehind() && plan.source.trigger && clock.now() - enqueuedMs > COMBINE_MS) await this.ends.ask(partition);
+    if (!isBehind() && sourceAt(plan, partition).trigger && clock.now() - enqueuedMs > COMBINE_MS)
+      await this.ends.ask(partition);
     return isBehind();
   }
 

@@ -1,14 +1,15 @@
-import { createOperator } from '../operators/create-operator.js';
-import { type Geometry, geometryOf } from '../operators/geometry.js';
-import { JoinTable } from '../operators/join-table.js';
-import type { Operator } from '../operators/operator.js';
-import type { JoinTables } from '../operators/steps.js';
+import { type Geometry, geometryOf } from '../operators/graph/geometry.js';
+import { Graph } from '../operators/graph/graph.js';
+import { JoinTable } from '../operators/graph/join-table.js';
+import type { JoinTables } from '../operators/graph/steps.js';
 import type { Clock, Random } from '../ports/clock.js';
 import type { Environment } from '../ports/environment.js';
+import type { Reference } from '../ports/reference.js';
 import type { SinkWriter } from '../ports/sink.js';
 import type { SourceLog, Topology } from '../ports/source.js';
 import type { Store } from '../ports/store.js';
-import { type JoinStep, joinsOf, type Plan, type Step } from '../query/plan.js';
+import { joinsOf, type NamedSource, type Plan, stepsFrom } from '../query/plan.js';
+import type { JoinStep, Row, Step } from '../query/steps.js';
 import { all, Cached } from '../tasks/concurrency.js';
 
 /** All that the engine knows of the world. */
@@ -22,6 +23,8 @@ export interface Ports {
   readonly random: Random;
   /** Takes secrets out of an error's text before it is stored. */
   readonly redact?: (text: string) => string;
+  /** Stands in for loading reference data, where it gives rows. */
+  readonly referenceRows?: (reference: Reference<Row>) => readonly Row[] | undefined;
   /** False where the clock need not move between batches, so that no wait for the rest of a history would end. */
   readonly waitsForHistory?: boolean;
 }
@@ -32,7 +35,7 @@ export const VIEW_MAX_AGE_MS = 1000;
 /** What the parts of one query's engine share. */
 export interface Runtime extends Ports {
   readonly plan: Plan;
-  readonly operator: Operator;
+  readonly graph: Graph;
   readonly geometry: Geometry;
   readonly topology: Cached<Topology>;
   readonly references: References;
@@ -42,10 +45,10 @@ export function createRuntime(plan: Plan, ports: Ports): Runtime {
   return {
     ...ports,
     plan,
-    operator: createOperator(plan),
+    graph: new Graph(plan),
     geometry: geometryOf(plan),
     topology: new Cached(ports.clock, VIEW_MAX_AGE_MS, () => ports.source.topology()),
-    references: new References(plan, ports.environment, ports.clock),
+    references: new References(plan, ports),
   };
 }
 
@@ -53,17 +56,22 @@ export function createRuntime(plan: Plan, ports: Ports): Runtime {
 export class References {
   private readonly tables: ReadonlyMap<Step, Cached<[JoinStep, JoinTable]>>;
 
-  constructor(plan: Plan, environment: Environment, clock: Clock) {
+  constructor(
+    private readonly plan: Plan,
+    { environment, clock, referenceRows }: Pick<Ports, 'environment' | 'clock' | 'referenceRows'>,
+  ) {
     const load = async (join: JoinStep): Promise<[JoinStep, JoinTable]> => [
       join,
-      new JoinTable(join, await join.reference.load(environment)),
+      new JoinTable(join, referenceRows?.(join.reference) ?? (await join.reference.load(environment))),
     ];
     this.tables = new Map(
       joinsOf(plan).map((join) => [join, new Cached(clock, join.reference.refreshMs, () => load(join))]),
     );
   }
 
-  async tablesFor(steps: readonly Step[] = []): Promise<JoinTables> {
+  /** For the steps that Log runs on a source's events, or with no source those that Apply runs. */
+  async tablesFor(source?: NamedSource): Promise<JoinTables> {
+    const steps = this.tables.size === 0 ? [] : stepsFrom(this.plan, source);
     return new Map(await all(steps.flatMap((step) => this.tables.get(step)?.get() ?? [])));
   }
 }

@@ -1,10 +1,13 @@
 import type { Observer } from '../ports/progress.js';
+import { hasWatermark, sourceAt } from '../query/plan.js';
 import { MIN_TIME } from '../query/time.js';
 import { hasElapsed, inParallel } from '../tasks/concurrency.js';
 import { CatchUp, READ_BUDGET_MS, SKIPPED_AFTER_MS } from './catch-up/catch-up.js';
-import { sourceRecreated } from './errors.js';
+import { otherSource } from './errors.js';
 import type { Feed } from './feed.js';
 import { quietPromise } from './log/quiet.js';
+import { bySource } from './sources.js';
+import type { LogHead } from './storage/layout.js';
 
 /** A hub's reported end can trail what it has delivered, but hardly for this long. */
 const TRAILS_FOR_MS = 60_000;
@@ -24,7 +27,7 @@ export async function advance(feed: Feed, observer: Observer, isRunning: () => P
   try {
     const tails = await inParallel(partitions, (partition) => tailOf(feed, partition));
     await new CatchUp(feed, partitions, { goals: new Map(tails.flat()), observer, isRunning }).run();
-    if (plan.watermark) await raisePromises(feed, partitions, isRunning);
+    if (hasWatermark(plan)) await raisePromises(feed, partitions, isRunning);
   } finally {
     await feed.applyAll(plan.triggerMs);
   }
@@ -34,7 +37,7 @@ export async function advance(feed: Feed, observer: Observer, isRunning: () => P
 async function tailOf(feed: Feed, partition: string): Promise<[string, number][]> {
   const { plan, clock } = feed.generation.runtime;
   const { sequenceNumber, readMs, hold, replay } = (await feed.generation.log(partition).head()).value;
-  const isLive = plan.source.trigger && !hold && !replay;
+  const isLive = sourceAt(plan, partition).trigger && !hold && !replay;
   if (isLive && !hasElapsed(clock, readMs, SKIPPED_AFTER_MS)) return [];
   const end = await feed.ends.ask(partition);
   if (end < sequenceNumber && hasElapsed(clock, readMs, TRAILS_FOR_MS))
@@ -50,7 +53,7 @@ async function checkHolds({ generation, ends }: Feed, partition: string, sequenc
   }
   // The end may have been reported long ago, and the event have expired since.
   if ((await source.extent(partition)).end > sequenceNumber) return;
-  throw sourceRecreated(plan.name, plan.source.label);
+  throw otherSource(plan.name, sourceAt(plan, partition).label);
 }
 
 /** A timer that fires in a quiet stream can set the next, so this goes on for as long as something waits. */
@@ -60,14 +63,22 @@ async function raisePromises(
   isRunning: () => Promise<boolean>,
 ): Promise<void> {
   const { generation, raiser } = feed;
-  const { plan, clock } = generation.runtime;
+  const { plan, geometry, clock } = generation.runtime;
   const beganMs = clock.now();
   for (let intervalMs = plan.triggerMs; ; intervalMs = 0) {
-    const heads = await inParallel(partitions, async (partition) => (await generation.log(partition).head()).value);
-    const sharedMs = raiser.shared(heads);
-    const quietMs = await quietPromise(feed, partitions, heads);
-    await raiser.raiseAll(partitions, Math.max(sharedMs, quietMs));
-    if (quietMs === MIN_TIME || plan.computation?.kind !== 'state') return;
+    const headOf = async (partition: string): Promise<[string, LogHead]> => [
+      partition,
+      (await generation.log(partition).head()).value,
+    ];
+    const heads = new Map(await inParallel(partitions, headOf));
+    let quietMs = MIN_TIME;
+    for (const [source, own] of bySource(plan, partitions)) {
+      const sharedMs = raiser.shared(own.map((partition) => heads.get(partition)!));
+      const ownQuietMs = await quietPromise(feed, source, own, heads);
+      await raiser.raiseAll(own, Math.max(sharedMs, ownQuietMs));
+      quietMs = Math.max(quietMs, ownQuietMs);
+    }
+    if (quietMs === MIN_TIME || !geometry.waitsUnforeseen) return;
     await feed.applyAll(intervalMs);
     const isReached = generation.shards.every(({ head }) => head.watermarkMs >= quietMs);
     if (!isReached || hasElapsed(clock, beganMs, READ_BUDGET_MS) || !(await isRunning())) return;

@@ -1,6 +1,7 @@
 import { setTimeout as sleep } from 'node:timers/promises';
 import { STATE_TABLE, TableStore } from '../azure/table-store.js';
 import { Engine } from '../engine/engine.js';
+import { mergeLogs } from '../engine/sources.js';
 import type { Clock } from '../ports/clock.js';
 import type { Environment, Resource } from '../ports/environment.js';
 import type { Plan, Query } from '../query/plan.js';
@@ -46,7 +47,7 @@ export class Engines {
     const context = { environment, store, clock: SYSTEM_CLOCK, random: Math.random };
     return new Engine(plan, {
       ...context,
-      source: plan.source.open({ ...context, query: plan.name }),
+      source: mergeLogs(plan, (source) => source.open({ ...context, query: plan.name })),
       sink: plan.sink.open(environment),
       redact: (text) => stripSecrets(text, environment),
     });

@@ -4,7 +4,7 @@ import { fromTrigger } from '../azure/hub-events.js';
 import type { Engine } from '../engine/engine.js';
 import { messageOf } from '../ports/errors.js';
 import type { Observer } from '../ports/progress.js';
-import type { Query } from '../query/plan.js';
+import type { NamedSource, Query } from '../query/plan.js';
 import { batchLine, statusLine } from '../status/log-lines.js';
 import { Monitor } from '../status/monitor.js';
 import { measureBatch, measureStatus } from '../status/telemetry.js';
@@ -30,7 +30,7 @@ const engines = new Engines(environment);
 const monitors = new WeakMap<Engine, Monitor>();
 
 /**
- * Adds queries to the Function app: an Event Hub trigger for each, named after it, and for all of them one timer
+ * Adds queries to the Function app: an Event Hub trigger for each hub that one reads, named after it, and for all of them one timer
  * and the status routes. Outside a Functions host it only checks their names, so a test or `tidemark run` can import
  * the same file.
  */
@@ -39,7 +39,7 @@ export function register(...queries: Query[]): void {
   addToRegistry(queries);
   if (!isInHost()) return;
   if (isFirst) addAppFunctions();
-  queries.forEach(addTrigger);
+  for (const query of queries) for (const source of query.plan.sources) addTrigger(query, source);
 }
 
 /** What an app has once, however many queries it has. */
@@ -55,8 +55,8 @@ function addAppFunctions(): void {
   addHttpFunctions(() => registeredQueries().map(monitorOf), environment);
 }
 
-function addTrigger(query: Query): void {
-  const trigger = query.plan.source.trigger?.(query.name);
+function addTrigger(query: Query, source: NamedSource): void {
+  const trigger = source.trigger?.(query.name);
   if (!trigger) return;
   // The typings lack `dataType`. Without it the host parses bodies, and one that is not JSON fails its whole batch.
   const options: EventHubFunctionOptions & { dataType: 'binary' } = {
@@ -70,13 +70,25 @@ function addTrigger(query: Query): void {
       hidingSecrets(async () => {
         const { partition, events } = fromTrigger(bodies, context.triggerMetadata);
         await engines.of(query).process(
-          partition,
+          source.prefix + partition,
           events,
           observerOf(() => context),
         );
       }),
   };
-  app.eventHub(query.name, options);
+  app.eventHub(functionName(query, source), options);
+}
+
+/** With several sources it is `QUERY__HUB`. A function's name has at most 128 letters, digits, hyphens and underscores. */
+function functionName({ name, plan: { sources } }: Query, source: NamedSource): string {
+  if (sources.length === 1) return name;
+  const shortOf = (each: NamedSource): string =>
+    each.name
+      .replace(/[^\w-]/g, '_')
+      .slice(0, 80)
+      .toLowerCase();
+  const isClear = sources.every((each) => each === source || shortOf(each) !== shortOf(source));
+  return `${name}__${shortOf(source)}${isClear ? '' : `_${sources.indexOf(source)}`}`;
 }
 
 function addTimer(): void {

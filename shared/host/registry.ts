@@ -24,7 +24,7 @@ export function addToRegistry(queries: readonly Query[]): void {
         `The name "${query.name}" is registered twice. A name finds a query's state, so give each query its own.`,
       );
     }
-    if (query.name === 'host' && query.plan.source.trigger) {
+    if (query.name === 'host' && query.plan.sources.length === 1 && query.plan.source.trigger) {
       throw new QueryError(
         'A trigger takes its query\'s name, and Azure Functions reserves "host". Choose another name.',
       );

@@ -48,3 +48,19 @@ export function copyTop<Value>(value: Value): Value {
   if (prototype === Array.prototype) return (value as unknown[]).slice() as Value;
   return prototype === null ? (Object.assign(Object.create(null), value) as Value) : value;
 }
+
+/** Deeper data may refer back to itself. */
+const MOST_DEPTH = 16;
+
+/** As `copy`, and several times as fast for plain data. */
+export function copyToStore<Value>(value: Value, depth = 0): Value {
+  if (typeof value !== 'object' || value === null) return copy(value);
+  const prototype = Object.getPrototypeOf(value) as object | null;
+  if (prototype === Date.prototype) return new Date(Number(value)) as Value;
+  if (depth === MOST_DEPTH) return structuredClone(value);
+  if (prototype === Array.prototype) return (value as unknown[]).map((each) => copyToStore(each, depth + 1)) as Value;
+  if (prototype !== Object.prototype) return structuredClone(value);
+  const fields = { ...value } as Record<string, unknown>;
+  for (const field in fields) fields[field] = copyToStore(fields[field], depth + 1);
+  return fields as Value;
+}

@@ -1,6 +1,7 @@
 import { inspect } from 'node:util';
 import { messageOf, QueryError } from '../ports/errors.js';
-import type { Item, KeptEvent } from './item.js';
+import { MIN_TIME } from '../query/time.js';
+import { idOf, type Item, type KeptEvent } from './item.js';
 
 /**
  * - `invalid`: it could not be decoded, or did not fit the schema
@@ -20,6 +21,8 @@ export interface Letter {
   readonly row?: string;
   /** Its id, which tells whether a replay computes it again. Format version 1 kept none. */
   readonly rowId?: string;
+  /** For a row that failed between two operators: its event time. */
+  readonly rowMs?: number;
   /** For a late event that a replay can count: its event time. */
   readonly timeMs?: number;
   /** No part of it has counted, so it can be processed again. */
@@ -53,8 +56,22 @@ export function blame(error: unknown): string {
 }
 
 /** For a row that was logged, and then failed in Apply. */
-export function letterForItem({ partition, event, element, hasSiblings }: Item, error: unknown): Letter {
+export function letterForItem(item: Item, error: unknown): Letter {
+  const { partition, event, element, hasSiblings, lineage, row, timeMs } = item;
+  if (lineage !== undefined) return letterForInnerRow({ id: idOf(item), row, timeMs }, error);
   return { reason: 'failed', message: blame(error), origin: { partition, event, element }, canRetry: !hasSiblings };
+}
+
+/** For a row that an operator made. It may hold anything, so what JSON cannot is shown as text. */
+export function letterForInnerRow(from: { id: string; row: unknown; timeMs: number }, error: unknown): Letter {
+  let row;
+  try {
+    row = JSON.stringify(from.row, (_, value: unknown) => (typeof value === 'bigint' ? String(value) : value));
+  } catch {
+    row = JSON.stringify({ row: inspect(from.row) });
+  }
+  const rowMs = Number.isNaN(from.timeMs) ? MIN_TIME : from.timeMs;
+  return { reason: 'failed', message: blame(error), row, rowId: from.id, rowMs, canRetry: false };
 }
 
 export function letterForRow(reason: 'failed' | 'refused', message: string, row: unknown, rowId?: string): Letter {

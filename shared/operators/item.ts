@@ -1,7 +1,8 @@
 import type { Reader } from '../ports/reader.js';
 import type { SourceEvent } from '../ports/source.js';
 import type { RowPlace } from '../query/aggregate.js';
-import type { EventMetadata, Row } from '../query/plan.js';
+import type { EventMetadata, Row } from '../query/steps.js';
+import { MAX_TIME } from '../query/time.js';
 import type { Key } from './key.js';
 
 /** An event as it is stored. A row of a file becomes a body of its own. */
@@ -26,7 +27,20 @@ export interface Item extends RowPlace {
   hasSiblings: boolean;
   /** Stands in for its position, in the ids of result rows. */
   id: string | undefined;
+  /** The number of the inlet that it is admitted to. Absent in format 1, which had only one. */
+  to: number;
+  /** An operator made it, so it has no event's bytes. This names the rows that it was made from. */
+  lineage?: string;
+  /** Its time columns from 1 on. */
+  otherTimes?: readonly number[];
+  /** In place of the row: what each aggregate reads, by name. */
+  values?: Readonly<Record<string, unknown>>;
+  /** Of changing rows: `remove` takes away all that have its lineage, and `add` is one of those that replace them. */
+  change?: 'remove' | 'add';
 }
+
+/** Several rows of a join can have one event's place. */
+export type Place = RowPlace & Pick<Item, 'lineage'>;
 
 const NO_PROPERTIES = Object.freeze({});
 
@@ -42,8 +56,8 @@ export function metadataOf({ partition, event }: Item): EventMetadata {
 }
 
 /** The enqueued time keeps it apart from the same position in a hub that was made again. */
-export function idOf({ id, partition, sequenceNumber, event, element, index }: Item): string {
-  return `${id ?? `${partition}:${sequenceNumber}:${event.enqueuedMs}:${element}`}:${index}`;
+export function idOf({ id, lineage, partition, sequenceNumber, event, element, index }: Item): string {
+  return `${id ?? lineage ?? `${partition}:${sequenceNumber}:${event.enqueuedMs}:${element}`}:${index}`;
 }
 
 /** The event that `idOf` named. Undefined after a duplicate check, which names rows by their values. */
@@ -60,11 +74,29 @@ export function keepEvent(event: KeptEvent, element: number, reader: Reader<unkn
 }
 
 /** The same order on every instance, whatever order the rows came in. */
-export function comparePlaces(a: RowPlace, b: RowPlace): number {
+export function comparePlaces(a: Place, b: Place): number {
   if (a.timeMs < b.timeMs) return -1;
   if (a.timeMs > b.timeMs) return 1;
   if (a.partition !== b.partition) return a.partition < b.partition ? -1 : 1;
-  return a.sequenceNumber - b.sequenceNumber || a.element - b.element;
+  const order = a.sequenceNumber - b.sequenceNumber || a.element - b.element;
+  return order || (a.lineage === b.lineage ? 0 : (a.lineage ?? '') < (b.lineage ?? '') ? -1 : 1);
+}
+
+/** As much of an item as `comparePlaces` needs. */
+export function placeOf({ timeMs, partition, sequenceNumber, element, lineage }: Place): Place {
+  const place = { timeMs, partition, sequenceNumber, element };
+  return lineage === undefined ? place : { ...place, lineage };
+}
+
+export function timeIn({ timeMs, otherTimes }: Pick<Item, 'timeMs' | 'otherTimes'>, column: number): number {
+  return column === 0 ? timeMs : otherTimes![column - 1];
+}
+
+/** The least value of a time column among some items, or `MAX_TIME`. */
+export function earliestIn(items: Iterable<Item>, column: number): number {
+  let leastMs = MAX_TIME;
+  for (const item of items) if (timeIn(item, column) < leastMs) leastMs = timeIn(item, column);
+  return leastMs;
 }
 
 export type Sibling = Pick<Item, 'index' | 'earlierIndex'>;

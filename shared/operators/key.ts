@@ -1,4 +1,4 @@
-import type { Row } from '../query/plan.js';
+import type { Row } from '../query/steps.js';
 
 /** A group's key as a Map can hold it: one field's value, or the JSON of several. */
 export type Key = string | number | boolean | null;

@@ -1,30 +1,49 @@
 import type { Block } from '../codec/blocks.js';
+import type { OutputMode } from '../ports/sink.js';
+import type { Plan } from '../query/plan.js';
+import type { Row } from '../query/steps.js';
+import type { Letter } from './dead-letter.js';
+import type { JoinTables } from './graph/steps.js';
 import type { Item } from './item.js';
 import type { Key } from './key.js';
-import type { Output } from './output.js';
+import type { Output } from './output/output.js';
 import type { State } from './state/state.js';
-import type { JoinTables } from './steps.js';
+
+/** Where a node stands in its query. */
+export interface Setting {
+  readonly plan: Plan;
+  /** It writes to the sink. Any other hands its rows to `Turn.outlet`. */
+  readonly isLast: boolean;
+  /** When its rows go out. One that feeds another operator gives final rows wherever it can, as in append mode. */
+  readonly mode: OutputMode;
+}
 
 /**
- * The part of a query that needs state, in two halves. Log checks rows and collects them into segments, knowing no
- * state. Apply folds segments into a shard's state and emits result rows.
+ * One node of the graph, in two halves. Its inlets check rows and collect them into segments, knowing no state, so Log
+ * can run them. Its applier folds segments into a shard's state and emits rows.
  */
 export interface Operator {
+  /** One for each input. */
+  readonly inlets: readonly Inlet[];
   /** Some output waits for the watermark, so it is worth raising at once. */
   readonly waitsForWatermark: boolean;
-  isLate(timeMs: number, promiseMs: number): boolean;
   /** A watermark that closes all that rows up to this time have opened. */
   closingTime(latestMs: number): number;
+  /** Claims its tables in a new, empty state. */
+  open(state: State): Applier;
+}
+
+export interface Inlet {
+  /** Asked only of a source's rows. No operator emits one that would be late. */
+  isLate(timeMs: number, promiseMs: number): boolean;
   /**
    * Sets the item's key, and throws for an item that `Collector.add` could not take. With `mayChange`, the query's code
    * can run again before the item is collected, and change the row.
    */
   admit(item: Item, mayChange?: boolean): void;
-  /** What decides an admitted item's shard. */
-  shardKey(item: Item): Key;
+  /** What decides an admitted item's shard, where that is not its key. */
+  readonly shardKey?: (item: Item) => Key;
   collect(): Collector;
-  /** Claims its tables in a new, empty state. */
-  open(state: State): Applier;
 }
 
 export interface Collector {
@@ -44,15 +63,21 @@ export interface Applier {
   lastDueMs?(limitMs: number): number;
   /** The earliest start of the sessions that end after a time, or `MAX_TIME`. */
   openFromMs?(afterMs: number): number;
+  /** The least value in one of its time columns that it may still emit for rows that it holds, or `MAX_TIME`. */
+  heldFromMs?(column: number, watermarkMs: number): number;
+  /** Hears of the dead letters that the operators after it have made in this turn. */
+  afterTurn?(letters: readonly Letter[]): void;
   /** Emits every row that the state holds. */
   emitTable?(turn: Turn): void;
 }
 
-/** One application of segments to a shard. */
+/** One application of segments to an operator in a shard. */
 export interface Turn {
   readonly previousWatermarkMs: number;
   readonly watermarkMs: number;
   readonly nowMs: number;
+  /** Once the input has ended: the time of its latest event. */
+  readonly lastEventMs: number;
   /** False when the caller wants the whole table instead of the changes. */
   readonly emitsChanges: boolean;
   /** A window that starts before this is never emitted, since it was read only in part. */
@@ -71,4 +96,30 @@ export interface Turn {
   readonly order?: 'arrival' | 'sorting' | 'sorted';
   readonly tables: JoinTables;
   readonly output: Output;
+  readonly outlet: Outlet;
+}
+
+/** A row that an operator hands on. */
+export interface Emitted {
+  /** Tells it from the operator's other rows, and is the same in a replay. */
+  readonly id: string;
+  readonly row: Row;
+  readonly timeMs: number;
+  readonly otherTimes?: readonly number[];
+  /** The row whose event it goes on to show, in later steps and in ties. */
+  readonly cause?: Item;
+}
+
+/** Takes an operator's rows through the steps that follow it, to the next operators. */
+export interface Outlet {
+  /** Hands on a final row. One that a step throws on becomes a dead letter. */
+  emit(row: Emitted): void;
+  /** The same for a changing row, which replaces the last of its id. With no row, that one is removed. */
+  replace(id: string, row: Emitted | undefined): void;
+  /** The first half of `emit`, for an operator that must know of a failure. It throws, and changes nothing. */
+  route(item: Item): readonly Item[];
+  send(items: readonly Item[]): void;
+  itemOf(row: Emitted): Item;
+  /** Makes a dead letter of a row that the operator itself failed on. */
+  setAside(row: Pick<Emitted, 'id' | 'row' | 'timeMs'>, error: unknown): void;
 }

@@ -19,6 +19,8 @@ export const BUDGETS = {
   talliedValues: 32,
   /** A histogram of more buckets is searched by pages of this many. */
   pageBuckets: 512,
+  /** The rows of a long frame, or of a group of changing rows, that are folded together and remembered so. */
+  bunchRows: 64,
   /** A snapshot's small blocks are deflated together, up to about this much. */
   deflateBytes: 256 * 1024,
 

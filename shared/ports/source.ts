@@ -41,6 +41,8 @@ export interface Topology {
   /** No event of this source was enqueued before then. */
   readonly createdMs?: number;
   readonly partitions: readonly string[];
+  /** Of several sources that are read as one: each one's own. */
+  readonly parts?: readonly Topology[];
 }
 
 /** The sequence numbers that a partition retains: [first, end). Both are equal when it is empty. */
@@ -80,6 +82,8 @@ export interface SourceLog {
   isReceiving?(partition: string): boolean;
   /** Hears from the timer that all below `position` is committed, and may forget what is gone of that. */
   tidy?(partition: string, position: number): Promise<void>;
+  /** Of several sources that are read as one: the log that has this partition. */
+  of?(partition: string): SourceLog;
   close(): Promise<void>;
 }
 

@@ -121,6 +121,12 @@ export type ResultOf<Row, Each> =
     ? Resolve<Result, Field extends keyof Row ? Row[Field] : Row, Row>
     : never;
 
+/** The same, where a group may have no row at all. */
+export type NullableResultOf<Row, Each> =
+  Each extends Aggregate<string | undefined, never, infer Result>
+    ? ResultOf<Row, Each> | Extract<OrNull<Result>, null>
+    : never;
+
 /** Such as `avg(temp)`. It is stored, so that state is never read by an aggregate that did not write it. */
 export function describeAggregate({ fold, field, passes }: Aggregate & Filtered<never>): string {
   return `${fold.name}(${field ?? ''})${passes ? ' where …' : ''}`;

@@ -1,5 +1,5 @@
 import { QueryError } from '../ports/errors.js';
-import type { Row } from './plan.js';
+import type { Row } from './steps.js';
 
 /** Repeats at run time what the types say, for queries in JavaScript. `what` names the call in the error. */
 export function checkFields(what: string, fields: readonly unknown[]): readonly string[] {

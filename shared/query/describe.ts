@@ -1,69 +1,155 @@
 import { describeAggregate } from './aggregate.js';
 import { formatDuration } from './duration.js';
-import { type Dedupe, type Plan, type RowStep, type Step, timeFieldOf } from './plan.js';
+import { type Bound, type Branch, type Frame, isNode, type Node, type OverColumn, type Rank } from './graph.js';
+import type { Plan } from './plan.js';
+import type { RowStep, Step } from './steps.js';
 import { describeWindow } from './windows.js';
 
-/** The query as people read it, a line for each step. */
+const JOIN_CALLS = {
+  inner: 'join',
+  left: 'leftJoin',
+  right: 'rightJoin',
+  full: 'fullJoin',
+  semi: 'semiJoin',
+  anti: 'antiJoin',
+};
+
+/** The query as people read it, a line for each step. Where branches meet, each is one line, in brackets. */
 export function describePlan(plan: Plan): string[] {
-  const { computation, dedupe } = plan;
-  const describe = (step: Step | RowStep): string => describeStep(step, plan);
-  const lines = [plan.source.label, ...plan.steps.map(describe)];
-  if (dedupe) lines.push(describeDedupe(dedupe), ...dedupe.steps.map(describe));
-  if (computation?.keys.length) lines.push(`groupBy(${computation.keys.join(', ')})`);
-  if (computation?.kind === 'state') lines.push('transformWithState');
-  if (computation?.kind === 'aggregate') {
-    if (computation.window) lines.push(`window(${describeWindow(computation.window)})`);
-    const named = Object.entries(computation.aggregates).map(([name, each]) => `${name}: ${describeAggregate(each)}`);
-    lines.push(`aggregate(${named.join(', ')})`);
-  }
-  return [...lines, ...plan.resultSteps.map(describe), `writeTo(${plan.sink.label}, ${plan.mode})`];
-}
-
-/**
- * The parts of a query that give its stored state a meaning. It is stored, and a query whose shape differs is refused.
- * Aggregates are not among them, since each one's state carries its own name.
- */
-export type Shape = Readonly<Record<string, string>>;
-
-export function shapeOf(plan: Plan): Shape {
-  const { computation, dedupe, mode } = plan;
-  const window = computation?.kind === 'aggregate' ? computation.window : undefined;
-  const kinds = { aggregate: 'aggregate', state: 'custom state' };
-  return {
-    source: plan.source.label,
-    'event time': timeFieldOf(plan) ?? 'none',
-    watermark: plan.watermark ? 'on' : 'off',
-    'duplicate check': dedupe ? describeDedupe(dedupe) : 'none',
-    computation: computation ? kinds[computation.kind] : 'none',
-    key: JSON.stringify(computation?.keys ?? []),
-    window: window ? describeWindow(window) : 'none',
-    'state version': String(computation?.kind === 'state' ? (computation.handler.version ?? 1) : 1),
-    // Only a query that filters its results remembers which rows the sink has.
-    'filter on results': mode !== 'append' && plan.resultSteps.some(({ kind }) => kind === 'filter') ? 'on' : 'off',
-    mode,
-    'shard count': String(plan.shards),
+  const linesOf = (node: Node): string[] => {
+    const inputs = node.inputs.map(({ branches }) => branches.map(linesOfBranch));
+    const [[first, ...others], right] = inputs;
+    const inline = (branches: string[][]): string => branches.map((lines) => lines.join('.')).join(', ');
+    const lines = [...first, ...(others.length > 0 ? [`union(${inline(others)})`] : [])];
+    return [...lines, ...describeNode(node, right && (right.length > 1 ? `union(${inline(right)})` : inline(right)))];
   };
+  // A node that is read twice is spelt out once, or the text would double at each such step.
+  const seen = new Set<Node>();
+  const linesOfBranch = ({ from, steps }: Branch): string[] => {
+    const isRepeat = isNode(from) && (seen.has(from) || !seen.add(from));
+    const start = !isNode(from) ? [from.label] : isRepeat ? [`(the same ${nameOf(plan, from)})`] : linesOf(from);
+    return [...start, ...steps.map(describeStep)];
+  };
+  return [...linesOf(plan.nodes.at(-1)!), ...describeEnd(plan)];
 }
 
-export function shapeChanges(stored: Shape, current: Shape): string[] {
-  return Object.keys(stored)
-    .filter((part) => stored[part] !== current[part])
-    .map((part) => `its ${part} was ${stored[part]} and is now ${current[part]}`);
+export function describeEnd({ resultSteps, sink, mode }: Plan): string[] {
+  return [...resultSteps.map(describeStep), `writeTo(${sink.label}, ${mode})`];
 }
 
-function describeDedupe({ withinWatermark, fields }: Dedupe): string {
-  return `dropDuplicates${withinWatermark ? 'WithinWatermark' : ''}(${fields.join(', ')})`;
+/** Such as `join`, or `window 2` where there are several. */
+export function nameOf({ nodes }: Plan, node: Node): string {
+  const alike = nodes.filter((each) => nounOf(each) === nounOf(node));
+  return alike.length > 1 ? `${nounOf(node)} ${alike.indexOf(node) + 1}` : nounOf(node);
 }
 
-function describeStep(step: Step | RowStep, { watermark }: Plan): string {
+function nounOf(node: Node): string {
+  if (node.kind === 'aggregate') return node.window ? 'window' : 'aggregate';
+  const nouns = {
+    dedupe: 'duplicate check',
+    state: 'custom state',
+    'as-of': 'as-of join',
+    write: 'output',
+    over: 'row history',
+    fill: 'fill of silent keys',
+  };
+  return (nouns as Record<string, string>)[node.kind] ?? node.kind;
+}
+
+/** The calls that make a node. `other` is the text for the right side of a join. */
+export function describeNode(node: Node, other?: string): string[] {
+  const keys = node.keys.join(', ');
+  const groupBy = keys ? [`groupBy(${keys})`] : [];
+  const call = (name: string, ...parts: (string | undefined | false)[]): string =>
+    `${name}(${parts.filter(Boolean).join(', ')})`;
+  switch (node.kind) {
+    case 'dedupe':
+      return [call(`dropDuplicates${node.withinWatermark ? 'WithinWatermark' : ''}`, keys)];
+    case 'state':
+      return [...groupBy, 'transformWithState'];
+    case 'aggregate': {
+      const named = Object.entries(node.aggregates).map(([name, each]) => `${name}: ${describeAggregate(each)}`);
+      return [
+        ...groupBy,
+        ...(node.window ? [call('window', describeWindow(node.window))] : []),
+        call('aggregate', ...named),
+      ];
+    }
+    case 'fill':
+      return [call('silentKeysFor', formatDuration(node.forMs))];
+    case 'join':
+      return [
+        call(
+          JOIN_CALLS[node.type],
+          other,
+          keys && `on ${keys}`,
+          describeBounds(node.bounds),
+          node.condition && 'where …',
+        ),
+      ];
+    case 'as-of':
+      return [
+        call(
+          'asOfJoin',
+          other,
+          keys && `on ${keys}`,
+          node.withinMs < Infinity && `within ${formatDuration(node.withinMs)}`,
+        ),
+      ];
+    case 'over':
+      return [
+        ...groupBy,
+        call('over', ...Object.entries(node.columns).map(([name, each]) => `${name}: ${describeColumn(each)}`)),
+      ];
+    case 'rank':
+      return node.order === 'latest' ? [call('latest', keys)] : [...groupBy, ...describeTop(node, node.order)];
+    case 'write':
+      return [];
+  }
+}
+
+export function describeBounds([left, right]: readonly (Bound | undefined)[]): string | undefined {
+  if (left?.kind === 'window') return `by ${describeWindow(left.window)}`;
+  const describe = (bound: Bound | undefined, side: string): string[] => {
+    if (bound?.kind !== 'field') return bound?.kind === 'offset' ? [`${formatDuration(bound.ms)} ${side}`] : [];
+    return [
+      `${side === 'after' ? 'until' : "until the other's"} ${bound.field}${bound.shiftMs ? ` + ${formatDuration(bound.shiftMs)}` : ''}`,
+    ];
+  };
+  const parts = [...describe(right, 'before'), ...describe(left, 'after')];
+  return parts.length > 0 ? `within ${parts.join(' and ')}` : undefined;
+}
+
+/** It is stored with a key's history, so that a column never reads what another wrote. */
+export function describeColumn(column: OverColumn): string {
+  if (column.kind === 'lag') return `lag(${column.field ?? ''}${column.rows === 1 ? '' : `, ${column.rows}`})`;
+  return `${describeAggregate(column.aggregate)} ${describeFrame(column.frame)}`;
+}
+
+function describeFrame({ unit, from, to }: Frame): string {
+  const amount = (count: number): string =>
+    unit === 'ms' ? formatDuration(count) : `${count} row${count === 1 ? '' : 's'}`;
+  return `from ${from === Infinity ? `the first ${unit === 'ms' ? 'time' : 'row'}` : `${amount(from)} back`}${to > 0 ? ` to ${amount(to)} back` : ''}`;
+}
+
+function describeTop({ window, limit, sharesPlaces }: Rank, order: Exclude<Rank['order'], string>): string[] {
+  const by = order.map(
+    ({ field, isDescending, nullsFirst }) =>
+      `${field}${isDescending ? '' : ' ascending'}${nullsFirst ? ' nulls first' : ''}`,
+  );
+  const top = `top(${limit}${sharesPlaces ? ' with ties' : ''}${window === 'same' ? ' of each window' : ''}, by ${by.join(', ')})`;
+  return typeof window === 'object' ? [`window(${describeWindow(window)})`, top] : [top];
+}
+
+export function describeStep(step: Step | RowStep): string {
   switch (step.kind) {
     case 'select':
       return `select(${step.fields.join(', ')})`;
     case 'join':
       return `${step.keepsUnmatched ? 'leftJoin' : 'join'}(${step.reference.label}, on ${step.on.join(', ')})`;
     case 'time':
-      if (!watermark) return `withEventTime(${step.field})`;
-      return `withWatermark(${step.field}, ${formatDuration(watermark.delayMs)})`;
+      if (!step.watermark) return `withEventTime(${step.field})`;
+      return `withWatermark(${step.field}, ${formatDuration(step.watermark.delayMs)})`;
     default:
       return step.kind;
   }

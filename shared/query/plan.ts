@@ -1,92 +1,37 @@
 import type { Resource } from '../ports/environment.js';
+import { QueryError } from '../ports/errors.js';
 import type { Progress } from '../ports/progress.js';
-import type { Reference } from '../ports/reference.js';
 import type { OutputMode, Sink } from '../ports/sink.js';
 import type { Source } from '../ports/source.js';
-import type { Aggregate } from './aggregate.js';
-import type { StateHandler } from './state-handler.js';
-import type { Window } from './windows.js';
+import { type Aggregation, branchesOf, type CustomState, type Dedupe, isNode, type Node } from './graph.js';
+import type { JoinStep, Row, RowStep, Step, Watermark } from './steps.js';
 
-/** A row once the builder has checked its type. */
-export type Row = Readonly<Record<string, unknown>>;
-
-/** The event that a row came from. */
-export interface EventMetadata {
-  readonly partition: string;
-  readonly sequenceNumber: number;
-  readonly enqueuedTime: Date;
-  readonly properties: Readonly<Record<string, unknown>>;
-  /** The sender, as IoT Hub authenticated it. */
-  readonly deviceId: string | undefined;
-  /** The file, in a source of files. */
-  readonly file: string | undefined;
+/** A source as one query reads it. */
+export interface NamedSource extends Source<Row> {
+  /** Its hub or folder. */
+  readonly name: string;
+  /** What the names of its partitions start with: nothing if it is the only source, and otherwise `NAME/`. */
+  readonly prefix: string;
+  readonly watermark: Watermark | undefined;
 }
 
-export interface JoinStep {
-  readonly kind: 'join';
-  readonly reference: Reference<Row>;
-  readonly on: readonly string[];
-  readonly keepsUnmatched: boolean;
-}
-
-/** Takes each row's event time from a field. The time then travels with the row, whatever later steps do. */
-export interface TimeStep {
-  readonly kind: 'time';
-  readonly field: string;
-}
-
-/** Steps on result rows get no event. */
-export type RowStep<Event = undefined> =
-  | { readonly kind: 'select'; readonly fields: readonly string[] }
-  | { readonly kind: 'map' | 'filter'; readonly run: (row: Row, event: Event) => unknown };
-
-export type Step =
-  | RowStep<EventMetadata>
-  | { readonly kind: 'flatMap'; readonly run: (row: Row, event: EventMetadata) => unknown }
-  | JoinStep
-  | TimeStep;
-
-export interface Watermark {
-  readonly delayMs: number;
-  readonly maxClockSkewMs: number;
-  readonly closeAfterQuietMs: number | undefined;
-}
-
-export interface Dedupe {
-  readonly fields: readonly string[];
-  readonly withinWatermark: boolean;
-  /** The steps between it and the computation. */
-  readonly steps: readonly Step[];
-}
-
-export interface Aggregation {
-  readonly kind: 'aggregate';
-  readonly keys: readonly string[];
-  readonly window: Window | undefined;
-  readonly aggregates: Readonly<Record<string, Aggregate>>;
-}
-
-export interface CustomState {
-  readonly kind: 'state';
-  readonly keys: readonly string[];
-  readonly handler: StateHandler<Row, Row, unknown, Row, Row>;
-  readonly expireAfterMs: number | undefined;
-}
-
-/** What a query does to its rows, in the order of these fields. */
-export interface Pipeline {
-  readonly source: Source<Row>;
-  readonly steps: readonly Step[];
-  readonly watermark?: Watermark;
-  readonly dedupe?: Dedupe;
-  /** Without one, the rows themselves are the result. */
-  readonly computation?: Aggregation | CustomState;
+/** A query's graph, in the order that it runs. */
+export interface Arrangement {
+  readonly sources: readonly NamedSource[];
+  /** Each comes after all that it reads. The last one writes to the sink, after `resultSteps`. */
+  readonly nodes: readonly Node[];
   readonly resultSteps: readonly RowStep[];
+  /** For each node, its stage. Each stage has `shards` shards of its own, and a change of key starts a new one. */
+  readonly stages: readonly number[];
+  /** It has one operator at most, beside a duplicate check before that. Such a query can be replayed most exactly. */
+  readonly isSimple: boolean;
 }
 
 /** A whole query, checked and frozen. */
-export interface Plan extends Pipeline {
+export interface Plan extends Arrangement {
   readonly name: string;
+  /** The first of `sources`. */
+  readonly source: NamedSource;
   readonly sink: Sink;
   readonly mode: OutputMode;
   readonly shards: number;
@@ -97,7 +42,7 @@ export interface Plan extends Pipeline {
   readonly maxStateEntries: number;
   readonly maxStateBytes: number;
   readonly onProgress: ((progress: Progress) => unknown) | undefined;
-  /** All that the source, the references and the sink need. */
+  /** All that the sources, the references and the sink need. */
   readonly resources: readonly Resource[];
 }
 
@@ -110,10 +55,78 @@ export interface Query<Output = unknown> {
   readonly output?: Output;
 }
 
-export function joinsOf({ steps, dedupe }: Pipeline): JoinStep[] {
-  return [...steps, ...(dedupe?.steps ?? [])].filter((step) => step.kind === 'join');
+export function sourceAt({ sources }: Arrangement, partition: string): NamedSource {
+  if (sources.length === 1) return sources[0];
+  const source = sources.find(({ prefix }) => prefix === prefixOf(partition));
+  if (!source) throw new Error(`The partition ${partition} is of no source of the query.`);
+  return source;
 }
 
-export function timeFieldOf({ steps }: Pipeline): string | undefined {
-  return steps.find((step) => step.kind === 'time')?.field;
+export function prefixOf(partition: string): string {
+  return partition.slice(0, partition.lastIndexOf('/') + 1);
+}
+
+/** A lone source needs no name. `how` shows the way to give one. */
+export function sourceNamed({ sources }: Arrangement, name: string | undefined, how: string): NamedSource {
+  const source =
+    name === undefined && sources.length === 1
+      ? sources[0]
+      : sources.find((each) => each.name === name?.replace(/\/$/, ''));
+  if (source) return source;
+  const names = sources.map((each) => JSON.stringify(each.name)).join(' and ');
+  if (name === undefined) throw new QueryError(`The query reads ${names}. Say which is meant, as in ${how}.`);
+  throw new QueryError(`The query has no source named ${JSON.stringify(name)}. It reads ${names}.`);
+}
+
+/** Either all of its sources have one, or none has. */
+export function hasWatermark({ sources }: Arrangement): boolean {
+  return sources[0].watermark !== undefined;
+}
+
+export function longestDelayMs({ sources }: Arrangement): number {
+  return Math.max(...sources.map(({ watermark }) => watermark?.delayMs ?? 0));
+}
+
+/** Of all its stages together. Those of stage 0 are numbered first. */
+export function allShards({ stages, shards }: Plan): number {
+  return (stages.at(-1)! + 1) * shards;
+}
+
+/** The last operator, if it writes to the sink itself. */
+export function computationOf({ nodes }: Arrangement): Aggregation | CustomState | undefined {
+  const last = nodes.at(-1)!;
+  return last.kind === 'aggregate' || last.kind === 'state' ? last : undefined;
+}
+
+/** The duplicate check of a simple query. */
+export function dedupeOf({ nodes: [first], isSimple }: Arrangement): Dedupe | undefined {
+  return isSimple && first.kind === 'dedupe' ? first : undefined;
+}
+
+/** Each of its result rows is made of one event. */
+export function onlyCopies(plan: Arrangement): boolean {
+  return plan.isSimple && !computationOf(plan);
+}
+
+/** The steps that Log runs on a source's events, or with no source those that Apply runs between operators. */
+export function stepsFrom({ nodes }: Arrangement, source?: Source<Row>): Step[] {
+  const branches = nodes
+    .flatMap(branchesOf)
+    .filter(({ from }) => (isNode(from) ? !source : from.label === source?.label));
+  return [...new Set(branches.flatMap(({ steps }) => steps))];
+}
+
+export function joinsOf({ nodes }: Arrangement): JoinStep[] {
+  const steps = nodes.flatMap(branchesOf).flatMap((branch) => branch.steps);
+  return [...new Set(steps.filter((step) => step.kind === 'join'))];
+}
+
+/** The longest delay of the sources that a node's rows come from. */
+export function delayOf(plan: Arrangement, node: Node): number {
+  const upstream = new Set([node]);
+  const labels = new Set<string>();
+  for (const each of upstream) {
+    for (const { from } of branchesOf(each)) void (isNode(from) ? upstream.add(from) : labels.add(from.label));
+  }
+  return longestDelayMs({ ...plan, sources: plan.sources.filter(({ label }) => labels.has(label)) });
 }

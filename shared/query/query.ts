@@ -1,10 +1,12 @@
 import { QueryError } from '../ports/errors.js';
 import type { Progress } from '../ports/progress.js';
 import type { OutputMode, Sink } from '../ports/sink.js';
+import { arrange } from './arrange.js';
 import { checkCount, checkOptions } from './checks.js';
 import { type Duration, parseDuration } from './duration.js';
+import { type Flow, isNode } from './graph.js';
 import { loopFault } from './loop.js';
-import { joinsOf, type Pipeline, type Plan, type Query } from './plan.js';
+import { allShards, computationOf, joinsOf, type Plan, type Query } from './plan.js';
 
 export interface WriteOptions {
   /** Finds the query's state and names its consumer groups: up to 40 lower-case letters, digits and hyphens. */
@@ -46,7 +48,7 @@ const MAX_SHARDS = 64;
 const NAME = /^[a-z](?:[a-z0-9-]{0,38}[a-z0-9])?$/;
 
 export function createQuery<Output>(
-  pipeline: Pipeline,
+  flow: Flow,
   sink: Sink<Output>,
   options: WriteOptions & { readonly mode: OutputMode },
 ): Query<Output> {
@@ -61,13 +63,15 @@ export function createQuery<Output>(
   checkOptions('writeTo()', options, OPTIONS);
 
   const { mode, trigger, shards = 1, maxStateEntries = 3_000_000, maxStateBytes = 256 * 2 ** 20 } = options;
-  const references = joinsOf(pipeline).flatMap((join) => join.reference.resources);
+  const graph = arrange(flow, checkCount('shards', shards, MAX_SHARDS));
+  const references = joinsOf(graph).flatMap((join) => join.reference.resources);
   const plan: Plan = {
-    ...pipeline,
+    ...graph,
     name,
+    source: graph.sources[0],
     sink: sink as Sink,
     mode,
-    shards: checkCount('shards', shards, MAX_SHARDS),
+    shards,
     snapshotRatio: checkRatio(options.snapshotRatio ?? 1),
     triggerMs: trigger === undefined ? 0 : parseDuration(trigger, 'trigger', 0),
     startAt: parseStart(options.startAt ?? 'earliest'),
@@ -76,9 +80,9 @@ export function createQuery<Output>(
     maxStateEntries: checkCount('maxStateEntries', maxStateEntries, 16_000_000),
     maxStateBytes: checkCount('maxStateBytes', maxStateBytes, 2 ** 30),
     onProgress: options.onProgress,
-    resources: [...pipeline.source.resources(name), ...references, ...sink.resources],
+    resources: [...graph.sources.flatMap((source) => source.resources(name)), ...references, ...sink.resources],
   };
-  const fault = modeFault(plan) ?? shardFault(plan) ?? loopFault(plan.resources);
+  const fault = modeFault(plan, flow) ?? shardFault(plan) ?? loopFault(plan.resources);
   if (fault) throw new QueryError(`Query "${name}": ${fault}`);
   return Object.freeze({ name, plan: Object.freeze(plan) });
 }
@@ -94,32 +98,44 @@ function parseStart(startAt: 'earliest' | 'latest' | Date): Plan['startAt'] {
   throw new QueryError(`startAt is ${String(startAt)}. Use 'earliest', 'latest' or a valid Date.`);
 }
 
-function modeFault({ mode, computation, watermark }: Plan): string | undefined {
+function modeFault(plan: Plan, flow: Flow): string | undefined {
+  const { mode, nodes } = plan;
   if (!['append', 'update', 'complete'].includes(mode)) {
     return `the mode is ${JSON.stringify(mode)}. Give writeTo() the mode 'append', 'update' or 'complete'.`;
   }
-  if (computation?.kind !== 'aggregate') {
-    return mode === 'complete' ? "complete mode needs an aggregate. Use mode 'append'." : undefined;
+  if (mode === 'complete' && !nodes.some(({ kind }) => kind === 'aggregate' || kind === 'rank')) {
+    return "complete mode needs an aggregate. Use mode 'append'.";
   }
-  if (mode === 'append' && !computation.window) {
-    return "append mode writes a row when its window closes, and a running total has none. Use mode 'update'.";
+  const computation = computationOf(plan);
+  if (mode === 'complete' && computation?.kind === 'state') {
+    return "custom state keeps no table of its rows, which complete mode needs. Use mode 'append' or 'update'.";
   }
-  if (mode === 'append' && !watermark) {
-    return "append mode needs a watermark to close windows. Call withWatermark(), or use mode 'complete'.";
-  }
-  if (mode === 'update' && computation.window?.kind === 'session') {
-    return "sessions merge, so they cannot be updated in place. Use mode 'append' or 'complete'.";
-  }
-  return undefined;
+  if (mode === 'append' && flow.changes) return changingRowsFault(flow);
+  const window = computation?.kind === 'aggregate' ? computation.window : undefined;
+  if (window?.kind !== 'session' || mode === 'append') return undefined;
+  if (window.maxDurationMs !== undefined)
+    return "sessions with a maxDuration are written as they close. Use mode 'append'.";
+  return mode === 'update'
+    ? "sessions merge, so they cannot be updated in place. Use mode 'append' or 'complete'."
+    : undefined;
 }
 
-/** A row is deduplicated and folded in the same shard, so its duplicates must have its key. */
-function shardFault({ shards, dedupe, computation }: Plan): string | undefined {
-  if (shards === 1 || !dedupe || !computation) return undefined;
-  const keepsKeys = dedupe.steps.every((step) => step.kind !== 'map' && step.kind !== 'flatMap');
-  if (computation.keys.every((key) => keepsKeys && dedupe.fields.includes(key))) return undefined;
+function changingRowsFault({ branches: [{ from }] }: Flow): string {
+  if (!isNode(from) || from.kind !== 'aggregate') {
+    return "append mode writes each row once, and the rows of a running total or a rank change. Use mode 'update'.";
+  }
+  if (!from.window)
+    return "append mode writes a row when its window closes, and a running total has none. Use mode 'update'.";
+  const followsJoin = from.inputs[0].branches.some((branch) => isNode(branch.from) && branch.from.kind === 'join');
+  const bound = followsJoin ? ' for each source and give the join a bound in time' : '';
+  return `append mode needs a watermark to close windows. Call withWatermark()${bound}, or use mode 'complete'.`;
+}
+
+function shardFault(plan: Plan): string | undefined {
+  if (allShards(plan) <= MAX_SHARDS) return undefined;
+  const stages = allShards(plan) / plan.shards;
   return (
-    `duplicates could land in different shards. Use one shard, or add ${computation.keys.join(', ')} to the fields ` +
-    'of dropDuplicates and put no map or flatMap between it and groupBy.'
+    `each change of key starts a stage with shards of its own, and its ${stages} stages may have ${MAX_SHARDS} ` +
+    `together. Use at most ${Math.max(1, Math.floor(MAX_SHARDS / stages))} shards.`
   );
 }

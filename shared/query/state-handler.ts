@@ -1,5 +1,5 @@
 import type { Duration } from './duration.js';
-import type { EventMetadata } from './plan.js';
+import type { EventMetadata } from './steps.js';
 
 /** One key's state and timers, for the length of one call. If the call throws, its changes are undone. */
 export interface KeyContext<Key, State> {

@@ -22,11 +22,12 @@ export interface CalendarWindow {
 export interface SessionWindow {
   readonly kind: 'session';
   readonly gapMs: number;
+  readonly maxDurationMs?: number;
 }
 
 export type Window = FixedWindow | CalendarWindow | SessionWindow;
 
-const MAX_OVERLAP = 10_000;
+export const MAX_OVERLAP = 10_000;
 
 /**
  * Windows that follow each other. They line up with 1970-01-01T00:00Z, shifted by `offset`. With a `timeZone`, or in
@@ -73,14 +74,23 @@ export function sliding(size: Duration, slide: Duration, options: { readonly off
   return Object.freeze({ kind: 'fixed', sizeMs, slideMs, offsetMs });
 }
 
-/** One window per burst of a key's events, which ends `gap` after the last of them. */
-export function session(gap: Duration): SessionWindow {
-  return Object.freeze({ kind: 'session', gapMs: parseDuration(gap, "The session's gap") });
+/**
+ * One window per burst of a key's events, which ends `gap` after the last of them. With `maxDuration` it ends that long
+ * after the first at the latest, and the next event starts another.
+ */
+export function session(gap: Duration, options: { readonly maxDuration?: Duration } = {}): SessionWindow {
+  const gapMs = parseDuration(gap, "The session's gap");
+  const { maxDuration } = checkOptions('session()', options, ['maxDuration']);
+  if (maxDuration === undefined) return Object.freeze({ kind: 'session', gapMs });
+  return Object.freeze({ kind: 'session', gapMs, maxDurationMs: parseDuration(maxDuration, 'maxDuration', gapMs) });
 }
 
 /** Equal windows give equal text. It is stored, to notice a changed query. */
 export function describeWindow(window: Window): string {
-  if (window.kind === 'session') return `session(${formatDuration(window.gapMs)})`;
+  if (window.kind === 'session') {
+    const { gapMs, maxDurationMs } = window;
+    return `session(${formatDuration(gapMs)}${maxDurationMs ? `, at most ${formatDuration(maxDurationMs)}` : ''})`;
+  }
   const offset = window.offsetMs === 0 ? '' : `, offset ${formatDuration(window.offsetMs)}`;
   if (window.kind === 'calendar') {
     return `tumbling(${window.count} ${window.unit}${window.count === 1 ? '' : 's'}${offset}, ${window.timeZone})`;

@@ -1,8 +1,10 @@
 import { describePlan } from '../query/describe.js';
+import type { Plan } from '../query/plan.js';
 import { formatTime, MIN_TIME } from '../query/time.js';
 import { type Facts, isOngoing } from './facts.js';
 import { faults } from './faults.js';
 import { figuresOf } from './figures.js';
+import { graphOf } from './graph.js';
 import { losses } from './losses.js';
 import type { Figures, Finding, LastError, QueryState, QueryStatus } from './status.js';
 import { waits } from './waits.js';
@@ -26,14 +28,20 @@ export function statusOf(facts: Facts): QueryStatus {
     lastError: lastErrorOf(facts),
     lastTickTime: formatTime(facts.lastTickMs ?? MIN_TIME),
     plan: {
-      source: plan.source.label,
+      source: plan.sources.map(({ label }) => label).join(', '),
       sink: plan.sink.label,
       mode: plan.mode,
-      keys: plan.computation?.keys ?? [],
+      keys: resultKeys(plan),
       steps: describePlan(plan),
+      graph: graphOf(plan, inspection),
       keepDeadLettersSeconds: plan.keepDeadLettersMs / 1000,
     },
   };
+}
+
+/** Those that a result row is likely to show. */
+function resultKeys({ nodes, isSimple }: Plan): readonly string[] {
+  return (isSimple ? nodes.at(-1) : nodes.findLast(({ kind }) => kind !== 'write' && kind !== 'dedupe'))?.keys ?? [];
 }
 
 function diagnose(facts: Facts, figures: Figures | null): Finding[] {
@@ -62,7 +70,12 @@ function idle({ plan }: Facts, { counts, lagEvents }: Figures): Finding {
   if (counts.read > 0 || lagEvents) return finding('info', 'up-to-date', 'The query is keeping up with its input.');
   const remedy =
     plan.startAt === 'earliest' ? 'Check that the senders write to it.' : 'Check the senders, and startAt.';
-  return finding('info', 'no-events', `No event has come from ${plan.source.label} yet.`, remedy);
+  return finding(
+    'info',
+    'no-events',
+    `No event has come from ${plan.sources.map(({ label }) => label).join(' or ')} yet.`,
+    remedy,
+  );
 }
 
 function stateOf({ inspection, storageFailure }: Facts, diagnosis: readonly Finding[]): QueryState {

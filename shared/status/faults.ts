@@ -1,6 +1,6 @@
 import type { Problem } from '../engine/control/problems.js';
 import { ChangedQueryError, sourceRecreated } from '../engine/errors.js';
-import { shapeChanges, shapeOf } from '../query/describe.js';
+import { shapeChanges, shapeOf } from '../query/shape.js';
 import { type Facts, isOngoing, silenceLimitMs } from './facts.js';
 import type { Finding } from './status.js';
 import { counted, finding, roughly } from './words.js';
@@ -31,7 +31,7 @@ function unreadable({ plan, storageFailure, sourceFailure }: Facts): Finding[] {
     return [finding('error', 'storage-unreachable', `Storage cannot be read: ${storageFailure.message}`, remedy)];
   }
   if (sourceFailure === undefined) return [];
-  const message = `${plan.source.label} cannot be reached, so the lag is unknown: ${sourceFailure}`;
+  const message = `${plan.sources.map(({ label }) => label).join(' or ')} cannot be reached, so the lag is unknown: ${sourceFailure}`;
   return [finding('error', 'source-unreachable', message, "Check its name, its connection and the identity's role.")];
 }
 
@@ -40,7 +40,13 @@ function refusals({ plan, inspection, source }: Facts): Finding[] {
   const changes = shapeChanges(inspection.control.shape, shapeOf(plan));
   if (changes.length > 0) return [finding('error', 'query-changed', new ChangedQueryError(plan.name, changes).message)];
   if (!source || source.identity === inspection.control.sourceIdentity) return [];
-  return [finding('error', 'source-recreated', sourceRecreated(plan.name, plan.source.label).message)];
+  return [
+    finding(
+      'error',
+      'source-recreated',
+      sourceRecreated(plan, inspection.control.sourceIdentity, source.identity).message,
+    ),
+  ];
 }
 
 /** One finding for each kind, since every partition and the timer tend to fail alike. */

@@ -1,6 +1,7 @@
 import type { Inspection } from '../engine/control/inspect.js';
 import { RECORD_WEIGHT_BYTES } from '../engine/storage/layout.js';
 import { addCounts, noCounts } from '../ports/progress.js';
+import { hasWatermark } from '../query/plan.js';
 import { formatTime, MAX_TIME, MIN_TIME } from '../query/time.js';
 import { type Backlog, type Facts, positionOf } from './facts.js';
 import type { Figures, PartitionStatus } from './status.js';
@@ -19,7 +20,7 @@ export function figuresOf(facts: Facts, inspection: Inspection): Figures {
     (inspection.inherited?.letters ?? 0) -
     sum(logs, (head) => head.recovered);
   const watermarkMs = Math.min(...shards.map((head) => head.watermarkMs));
-  const waiting = shards.filter((head) => head.dueMs < MAX_TIME && facts.plan.watermark);
+  const waiting = shards.filter((head) => head.dueMs < MAX_TIME && hasWatermark(facts.plan));
 
   const names = new Set([...inspection.logs.map((log) => log.partition), ...(facts.source?.backlogs.keys() ?? [])]);
   const partitions = [...names].map((name) => partitionStatus(facts, inspection, name));

@@ -1,7 +1,7 @@
 import type { Inspection } from '../engine/control/inspect.js';
 import { rejectsNearlyAll } from '../engine/log/partition-log.js';
 import { replayCommand } from '../engine/replay/command.js';
-import { geometryOf } from '../operators/geometry.js';
+import { geometryOf } from '../operators/graph/geometry.js';
 import { formatDuration } from '../query/duration.js';
 import { MIN_TIME } from '../query/time.js';
 import type { Facts } from './facts.js';
@@ -93,7 +93,7 @@ function leftOut({ plan, nowMs }: Facts, { control, shards }: Inspection, { coun
     const message = `The query has filtered out every valid event so far: ${counted(counts.filtered, 'event')}.`;
     return [finding('warning', 'all-filtered', message, 'Check its filters and joins.')];
   }
-  const hasWindows = plan.computation?.kind === 'aggregate' && plan.computation.window;
+  const { hasWindows } = geometryOf(plan);
   if (!hasWindows || control.emitsFromMs === MIN_TIME || emittedRows > 0 || shards.some(({ head }) => head.replays))
     return [];
   const message = `Windows that start before ${clockTime(control.emitsFromMs, nowMs)} were read only in part, and are not written.`;

@@ -1,6 +1,8 @@
 import type { Inspection } from '../engine/control/inspect.js';
 import type { Engine } from '../engine/engine.js';
+import { logOf } from '../engine/sources.js';
 import type { Extent } from '../ports/source.js';
+import { sourceAt } from '../query/plan.js';
 import { hasElapsed, inParallel } from '../tasks/concurrency.js';
 import { type Backlog, positionOf, type SourceFacts } from './facts.js';
 
@@ -34,7 +36,7 @@ export class SourceProbe {
   private async backlog(inspection: Inspection, partition: string): Promise<Backlog> {
     const { plan, ports } = this.engine;
     const { sourceIdentity } = inspection.control;
-    const maxAgeMs = plan.source.trigger ? 0 : LISTING_MAX_AGE_MS;
+    const maxAgeMs = sourceAt(plan, partition).trigger ? 0 : LISTING_MAX_AGE_MS;
     const extent = await this.keep(`extent ${partition}`, sourceIdentity, maxAgeMs, () =>
       ports.source.extent(partition),
     );
@@ -51,7 +53,7 @@ export class SourceProbe {
 
   /** Once retention has taken events, the age of the oldest left is a lower bound, which no setting can overstate. */
   private async retention(partition: string, identity: string, { first }: Extent): Promise<number | undefined> {
-    if (first === 0) return this.engine.plan.source.trigger ? this.statedRetentionMs : undefined;
+    if (first === 0) return sourceAt(this.engine.plan, partition).trigger ? this.statedRetentionMs : undefined;
     return this.keep(`retention ${partition}`, identity, RETENTION_MAX_AGE_MS, async () => {
       const enqueuedMs = await this.timeOf(partition, first);
       return enqueuedMs === undefined ? undefined : this.engine.ports.clock.now() - enqueuedMs;
@@ -59,7 +61,7 @@ export class SourceProbe {
   }
 
   private async timeOf(partition: string, sequenceNumber: number): Promise<number | undefined> {
-    const { source } = this.engine.ports;
+    const source = logOf(this.engine.ports.source, partition);
     if (source.enqueuedMsOf) return source.enqueuedMsOf(partition, sequenceNumber);
     for await (const [event] of source.read(partition, { sequenceNumber, element: 0 }, sequenceNumber + 1)) {
       if (event) return event.enqueuedMs;

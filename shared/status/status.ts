@@ -66,6 +66,26 @@ export interface Figures {
   readonly partitions: readonly PartitionStatus[];
 }
 
+/** A source or an operator. Its figures count from the start of the generation, and are null until the query has run. */
+export interface GraphNode {
+  /** Such as `orders`, `join` or `window 2`. */
+  readonly name: string;
+  readonly isSource: boolean;
+  /** The calls that make it. */
+  readonly label: string;
+  /** For each branch that leads to it: where that comes from, the side of a join, and the steps on the way. */
+  readonly inputs: readonly {
+    readonly from: string;
+    readonly side: 'left' | 'right' | null;
+    readonly steps: readonly string[];
+  }[];
+  /** For a source, the events that it has read and those that were accepted. */
+  readonly rowsIn: number | null;
+  readonly rowsOut: number | null;
+  readonly stateEntries: number | null;
+  readonly watermark: string | null;
+}
+
 export interface QueryStatus {
   readonly query: string;
   readonly time: string;
@@ -82,6 +102,8 @@ export interface QueryStatus {
     readonly mode: OutputMode;
     readonly keys: readonly string[];
     readonly steps: readonly string[];
+    /** Each node comes after those that feed it, and the last one writes to the sink. */
+    readonly graph: readonly GraphNode[];
     readonly keepDeadLettersSeconds: number;
   };
 }

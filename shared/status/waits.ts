@@ -1,8 +1,13 @@
 import type { Inspection } from '../engine/control/inspect.js';
 import { HISTORY_WAIT_MS, promiseToShare } from '../engine/log/history.js';
+import type { LogHead } from '../engine/storage/layout.js';
+import { windowIn } from '../operators/graph/geometry.js';
+import { nameOf } from '../query/describe.js';
 import { formatDuration } from '../query/duration.js';
-import type { Plan, Watermark } from '../query/plan.js';
+import type { Node } from '../query/graph.js';
+import { computationOf, hasWatermark, type NamedSource, type Plan, sourceAt } from '../query/plan.js';
 import { MAX_TIME, MIN_TIME } from '../query/time.js';
+import { groupBy } from '../tasks/group-by.js';
 import type { Facts } from './facts.js';
 import type { Figures, Finding, PartitionStatus } from './status.js';
 import { clockTime, counted, finding, partitionList, roughly } from './words.js';
@@ -21,20 +26,30 @@ export function waits(facts: Facts, inspection: Inspection, figures: Figures): F
   const behind = lagging.filter(({ lagSeconds }) => (lagSeconds ?? Infinity) >= IN_FLIGHT_SECONDS);
   const sorting = replayOrBackfill(inspection);
   if (sorting) return [sorting, ...backlog(behind)];
-  if (!plan.watermark || dueMs === MAX_TIME) return [...backlog(behind), ...unapplied(plan, inspection)];
+  if (!hasWatermark(plan) || dueMs === MAX_TIME) return [...backlog(behind), ...unapplied(plan, inspection)];
 
-  const subject = nameOfDue(plan, dueMs, nowMs);
+  const subject = nameOfDue(plan, inspection, dueMs, nowMs);
   const promiseOf = ({ watermark }: PartitionStatus): number => (watermark === null ? MIN_TIME : Date.parse(watermark));
-  const holders = figures.partitions.filter((each) => promiseOf(each) < dueMs);
-  const isReached = holders.length < figures.partitions.length;
+  // Each source has a time of its own, and the one that is furthest behind is the one to explain.
+  const reachOf = (some: readonly PartitionStatus[]): number => Math.max(...some.map(promiseOf));
+  const sources = [...groupBy(figures.partitions, ({ partition }) => sourceAt(plan, partition))];
+  const [[source, partitions]] = sources.sort(([, a], [, b]) => reachOf(a) - reachOf(b));
+  const isReached = reachOf(partitions) >= dueMs;
+  const holders = (isReached ? figures.partitions : partitions).filter((each) => promiseOf(each) < dueMs);
   const holder = (isReached ? lagging : behind).find((each) => holders.includes(each));
   if (holder) {
     const message = `${subject} waits for partition ${holder.partition}, which is ${howFarBehind(holder)}.`;
     return [lagFinding('waits-for-partition', message, holder), ...backlog(behind.filter((each) => each !== holder))];
   }
-  if (!isReached) return [waitForEvents(facts, plan.watermark, inspection, { subject, dueMs }), ...backlog(behind)];
-  const heads = inspection.logs.flatMap(({ head }) => head ?? []);
-  if (holders.length > 0 && promiseToShare(heads, nowMs - HISTORY_WAIT_MS) < dueMs) {
+  const headsOf = (of: NamedSource): LogHead[] =>
+    inspection.logs.flatMap(({ partition, head }) => (sourceAt(plan, partition) === of && head) || []);
+  if (!isReached) {
+    const wait = { subject, dueMs, beganMs: inspection.control.beganMs };
+    return [waitForEvents(facts, source, headsOf(source), wait), ...backlog(behind)];
+  }
+  const waitsForHistory = ({ partition }: PartitionStatus): boolean =>
+    promiseToShare(headsOf(sourceAt(plan, partition)), nowMs - HISTORY_WAIT_MS) < dueMs;
+  if (holders.some(waitsForHistory)) {
     const message =
       `${subject} waits for ${partitionList(holders.map(({ partition }) => partition))} to stay empty for a minute. ` +
       'Events are arriving long after their time, so more of that history may be on its way.';
@@ -65,22 +80,29 @@ function replayOrBackfill({ control, logs, shards, inherited }: Inspection): Fin
 
 function waitForEvents(
   { plan, nowMs }: Facts,
-  { delayMs, closeAfterQuietMs }: Watermark,
-  { logs }: Inspection,
-  { subject, dueMs }: { readonly subject: string; readonly dueMs: number },
+  { name, watermark }: NamedSource,
+  heads: readonly LogHead[],
+  { subject, dueMs, beganMs }: { readonly subject: string; readonly dueMs: number; readonly beganMs: number },
 ): Finding {
-  const heads = logs.flatMap(({ head }) => head ?? []);
+  const { delayMs, closeAfterQuietMs } = watermark!;
+  const isOneOfSeveral = plan.sources.length > 1;
   const latestMs = Math.max(MIN_TIME, ...heads.map((head) => head.latestMs));
-  const activeMs = Math.max(MIN_TIME, ...heads.map((head) => head.activeMs));
+  const lastMs = Math.max(MIN_TIME, ...heads.map((head) => head.activeMs));
+  const activeMs = lastMs === MIN_TIME && isOneOfSeveral ? beganMs : lastMs;
   const closesMs = dueMs + delayMs;
   const isSilent = activeMs > MIN_TIME && nowMs - activeMs >= SILENT_MS;
-  const sentences = [
-    `${subject} waits for an event dated ${clockTime(Math.ceil(closesMs / 1000) * 1000, nowMs)} or later.`,
-  ];
+  const silence = roughly((nowMs - activeMs) / 1000);
+  const event = `an event dated ${clockTime(Math.ceil(closesMs / 1000) * 1000, nowMs)} or later`;
+  const sentences = isOneOfSeveral
+    ? [
+        `${subject} waits for \`${name}\`${isSilent ? `, which has been silent for ${silence}` : ''}.`,
+        `It needs ${event} from there.`,
+      ]
+    : [`${subject} waits for ${event}.`];
   if (latestMs >= closesMs) sentences.push('Those so far were dated ahead of their arrival, which moves no watermark.');
   else if (latestMs > MIN_TIME) sentences.push(`The latest so far is dated ${clockTime(latestMs, nowMs)}.`);
-  if (isSilent) sentences.push(`None has come for ${roughly((nowMs - activeMs) / 1000)}.`);
-  if (plan.mode === 'update' && plan.computation?.kind === 'aggregate') {
+  if (isSilent && !isOneOfSeveral) sentences.push(`None has come for ${silence}.`);
+  if (plan.mode === 'update' && plan.isSimple && computationOf(plan)?.kind === 'aggregate') {
     sentences.push('Its rows are written already, and can still change.');
   }
   if (closeAfterQuietMs !== undefined && activeMs > MIN_TIME) {
@@ -94,8 +116,14 @@ function waitForEvents(
   return finding('warning', 'waits-for-events', sentences.join(' '), remedy);
 }
 
-function nameOfDue({ computation }: Plan, dueMs: number, nowMs: number): string {
-  const window = computation?.kind === 'aggregate' ? computation.window : undefined;
+function nameOfDue(plan: Plan, { shards }: Inspection, dueMs: number, nowMs: number): string {
+  if (!plan.isSimple) {
+    const isDue = (_: Node, at: number): boolean =>
+      shards.some(({ head }) => (head.operators?.[at].dueMs ?? MAX_TIME) <= dueMs);
+    const name = nameOf(plan, plan.nodes.find(isDue) ?? plan.nodes.at(-1)!);
+    return /\d$/.test(name) ? name[0].toUpperCase() + name.slice(1) : `The ${name}`;
+  }
+  const window = windowIn(plan.nodes.at(-1)!);
   if (window?.kind === 'fixed') return `Window ${clockTime(dueMs - window.sizeMs, nowMs)}`;
   const what = !window
     ? 'The event or timer due'

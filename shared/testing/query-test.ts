@@ -1,4 +1,5 @@
 import { Engine } from '../engine/engine.js';
+import { mergeLogs } from '../engine/sources.js';
 import type { DeadLetter } from '../operators/dead-letter.js';
 import { addCounts, type Counts, noCounts } from '../ports/progress.js';
 import type { Reference } from '../ports/reference.js';
@@ -6,15 +7,16 @@ import type { ResultRow, SinkWriter } from '../ports/sink.js';
 import type { SourceEvent } from '../ports/source.js';
 import { checkOptions } from '../query/checks.js';
 import { type Duration, parseDuration } from '../query/duration.js';
-import type { Plan, Query, Row, Step } from '../query/plan.js';
+import { type NamedSource, type Plan, prefixOf, type Query, sourceNamed } from '../query/plan.js';
+import type { Row } from '../query/steps.js';
+import { Life } from './life.js';
 import { ManualClock, seededRandom } from './manual-clock.js';
 import { MemoryLog } from './memory-log.js';
 import { MemoryStore } from './memory-store.js';
-import { Life } from './life.js';
 import { RecordingSink } from './recording-sink.js';
 
 export interface TestOptions {
-  /** The default is 1. */
+  /** Of each source. The default is 1. */
   readonly partitions?: number;
   /** Where the clock starts, which is also when events arrive. The default is the real time. */
   readonly now?: Date | string;
@@ -25,6 +27,8 @@ export interface TestOptions {
 }
 
 export interface SendOptions {
+  /** The name of a hub, or the folder of files, in a query that has several sources. */
+  readonly source?: string;
   /** The default is 0. */
   readonly partition?: number;
   readonly properties?: Readonly<Record<string, unknown>>;
@@ -40,18 +44,19 @@ export class QueryTest<Output> {
   readonly #options: TestOptions;
   readonly #store = new MemoryStore();
   readonly #random = seededRandom(1);
-  readonly #log: MemoryLog;
+  /** By the prefix of their source. */
+  readonly #logs = new Map<string, MemoryLog>();
   readonly #clock: ManualClock;
   readonly #sink = new RecordingSink();
   /** For each partition, what the host would deliver after a restart: its last finished batch and all since. */
   readonly #redelivered = new Map<string, SourceEvent[]>();
   #plan: Plan;
+  #isFinished = false;
   #life = new Life();
   #engine: Engine;
 
   constructor(query: Query<Output>, options: TestOptions) {
     this.#options = options;
-    this.#log = new MemoryLog(options.partitions);
     this.#clock = new ManualClock(new Date(options.now ?? Date.now()).getTime());
     if (Number.isNaN(this.#clock.nowMs)) throw new Error('`now` is not a time. Give a Date or ISO 8601 text.');
     this.#plan = query.plan;
@@ -62,14 +67,21 @@ export class QueryTest<Output> {
    * Sends events as one batch, and runs the trigger and then the timer. Text and bytes are bodies as they are, and
    * anything else is sent as JSON. After a crash they wait in the hub.
    */
-  async send(events: readonly unknown[], { partition = 0, properties, deviceId }: SendOptions = {}): Promise<void> {
-    const id = String(partition);
+  async send(events: readonly unknown[], options: SendOptions = {}): Promise<void> {
+    const { partition = 0, properties, deviceId } = options;
+    const source = sourceNamed(this.#plan, options.source, "send(events, { source: 'NAME' })");
+    const id = source.prefix + String(partition);
     // A query that starts at the latest event must be running before the first is sent.
     if (this.#redelivered.size === 0) await this.#run((engine) => engine.tick());
     const batch = events.map((event) => {
       const body =
         event instanceof Uint8Array ? event : Buffer.from(typeof event === 'string' ? event : JSON.stringify(event));
-      return this.#log.append(id, { body, enqueuedMs: this.#clock.nowMs, properties, deviceId });
+      return this.#logOf(source).append(String(partition), {
+        body,
+        enqueuedMs: this.#clock.nowMs,
+        properties,
+        deviceId,
+      });
     });
     this.#redelivered.set(id, [...(this.#redelivered.get(id) ?? []), ...batch]);
     await this.#run(async (engine) => {
@@ -85,6 +97,15 @@ export class QueryTest<Output> {
     await this.#run((engine) => engine.tick());
   }
 
+  /** Ends the input, as the end of a file does: every window closes, every wait ends, and any later event is late. */
+  async finish(): Promise<void> {
+    this.#isFinished = true;
+    await this.#run(async (engine) => {
+      await engine.tick();
+      await engine.endInput();
+    });
+  }
+
   /** Kills the process: now, or right after that many more writes to storage or the sink. */
   crash({ afterWrites = 0 }: { readonly afterWrites?: number } = {}): void {
     this.#life.endAfter(afterWrites);
@@ -96,8 +117,12 @@ export class QueryTest<Output> {
     this.#life = new Life();
     this.#engine = this.#start(this.#life);
     await this.#run(async (engine) => {
-      for (const [partition, events] of this.#redelivered) await engine.process(partition, events);
+      const { sources } = this.#plan;
+      for (const [partition, events] of this.#redelivered) {
+        if (sources.some(({ prefix }) => prefix === prefixOf(partition))) await engine.process(partition, events);
+      }
       await engine.tick();
+      if (this.#isFinished) await engine.endInput();
     });
     return this as QueryTest<unknown> as QueryTest<Next>;
   }
@@ -138,6 +163,13 @@ export class QueryTest<Output> {
     }
   }
 
+  /** The only source keeps its events whatever it is called, as a changed query would find them. */
+  #logOf({ prefix }: NamedSource): MemoryLog {
+    const log = this.#logs.get(prefix) ?? new MemoryLog(this.#options.partitions);
+    this.#logs.set(prefix, log);
+    return log;
+  }
+
   #start(life: Life): Engine {
     const environment = { settings: {} };
     const { keyed } = this.#plan.sink;
@@ -149,24 +181,16 @@ export class QueryTest<Output> {
         return refusals;
       },
     };
-    return new Engine(withReferences(this.#plan, this.#options.references ?? []), {
+    return new Engine(this.#plan, {
       store: life.guard(this.#store, ['commit', 'put', 'delete']),
       sink: life.guard(sink, ['write']),
-      source: this.#log,
+      source: mergeLogs(this.#plan, (source) => this.#logOf(source)),
+      referenceRows: (wanted) =>
+        this.#options.references?.find(({ reference }) => reference === wanted)?.rows as Row[] | undefined,
       environment,
       clock: this.#clock,
       random: this.#random,
       waitsForHistory: false,
     });
   }
-}
-
-function withReferences(plan: Plan, standIns: NonNullable<TestOptions['references']>): Plan {
-  const replace = (step: Step): Step => {
-    const rows = step.kind === 'join' && standIns.find(({ reference }) => reference === step.reference)?.rows;
-    if (!rows) return step;
-    return { ...step, reference: { ...step.reference, load: () => Promise.resolve([...rows] as Row[]) } };
-  };
-  const dedupe = plan.dedupe && { ...plan.dedupe, steps: plan.dedupe.steps.map(replace) };
-  return { ...plan, steps: plan.steps.map(replace), dedupe };
 }

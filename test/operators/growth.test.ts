@@ -9,7 +9,7 @@ import {
   sliding,
   tumbling,
 } from '../../shared/index.js';
-import { DedupeOrder } from '../../shared/operators/dedupe-order.js';
+import { DedupeOrder } from '../../shared/operators/dedupe/dedupe-order.js';
 import { State } from '../../shared/operators/state/state.js';
 import { FixedPanes } from '../../shared/operators/windows/panes.js';
 import { encodeBlocks } from '../../shared/codec/blocks.js';

@@ -69,11 +69,6 @@ test.each([
   ],
   ['a misspelt error bound', () => approxPercentile('temp', 0.5, { error: 0.001 }), /relativeError/],
   ['too many shards', () => write(readings, 'append', { shards: 65 }), /from 1 to 64/],
-  [
-    'duplicates across shards',
-    () => write(readings.dropDuplicates('time').groupBy('device').aggregate(n), 'update', { shards: 2 }),
-    /Use one shard/,
-  ],
 ])('%s is refused when it is defined, with the remedy', (_, define, remedy) => {
   expect(define).toThrow(QueryError);
   expect(define).toThrow(remedy);

@@ -42,7 +42,7 @@ export const SAFEGUARDS = {
     'return { retained, aheadMs };',
     'return { retained: retained.map((each) => ({ ...each, goneMs: Math.max(each.goneMs, ...found.map(({ wholeFrom, goneByMs }) => (wholeFrom && goneByMs) || MIN_TIME)) })), aheadMs };',
   ],
-  'session-gap': ['shared/operators/geometry.ts', 'timeMs + gapMs + 1', 'timeMs + 1'],
+  'session-gap': ['shared/operators/graph/geometry.ts', 'timeMs + gapMs + 1', 'timeMs + 1'],
   'first-event': [
     'shared/engine/replay/retained.ts',
     'const found = oldest?.sequenceNumber ??',
@@ -52,10 +52,10 @@ export const SAFEGUARDS = {
   'held-rows': [
     'shared/engine/log/partition-log.ts',
     'const { promiseMs, vouchedMs } = head;',
-    'const { vouchedMs } = head, promiseMs = head.replay ? vouchedMs - (this.runtime.plan.watermark?.delayMs ?? 0) : head.promiseMs;',
+    'const { vouchedMs } = head, promiseMs = head.replay ? vouchedMs - (this.source.watermark?.delayMs ?? 0) : head.promiseMs;',
   ],
   'whole-rows': [
-    'shared/operators/pane-aggregation.ts',
+    'shared/operators/aggregation/pane-aggregation.ts',
     "'append' || turn.replay === 'running') return;",
     "'append' || (turn.replay === 'running' && this.closing)) return;",
   ],
@@ -64,20 +64,16 @@ export const SAFEGUARDS = {
   'in-step': ['shared/engine/catch-up/catch-up.ts', 'partitions.length > 1;', 'false;'],
   'history-wait': ['shared/engine/log/history.ts', 'HISTORY_WAIT_MS = 65_000', 'HISTORY_WAIT_MS = 0'],
   'bounded-turns': [
-    'shared/operators/custom-state.ts',
+    'shared/operators/custom-state/custom-state.ts',
     'sizeBefore) >= BUDGETS.turnRows) break;',
     'sizeBefore) < 0) break;',
   ],
   'settling-files': [
     'shared/engine/log/quiet.ts',
-    'isRead && !feed.generation.runtime.source.isReceiving?.(partition)',
+    'isRead && !logOf(generation.runtime.source, partition).isReceiving?.(partition)',
     'isRead',
   ],
-  'quiet-limit': [
-    'shared/engine/log/quiet.ts',
-    'await lastWait(feed, heads, clock.now() - delayMs)',
-    'clock.now() - delayMs',
-  ],
+  'quiet-limit': ['shared/engine/log/quiet.ts', 'await promiseUpTo(clock.now() - delayMs)', 'clock.now() - delayMs'],
   'delivery-progress': [
     'shared/engine/deliver/outbox.ts',
     'return keyed && takesParts;',

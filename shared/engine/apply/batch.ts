@@ -1,9 +1,10 @@
 import { type Block, decodeBlocks, encodeBlocks, packBlocks } from '../../codec/blocks.js';
+import type { ShardTurn } from '../../operators/graph/executor.js';
+import type { JoinTables } from '../../operators/graph/steps.js';
 import type { Turn } from '../../operators/operator.js';
-import { Output } from '../../operators/output.js';
-import type { JoinTables } from '../../operators/steps.js';
+import { Output } from '../../operators/output/output.js';
 import { BUDGETS } from '../../ports/budgets.js';
-import { MAX_TIME } from '../../query/time.js';
+import { MAX_TIME, MIN_TIME } from '../../query/time.js';
 import { letterRecords } from '../dead-letters/letters.js';
 import { outboxRecord, type Parcel } from '../deliver/outbox.js';
 import { StateLimitError } from '../errors.js';
@@ -16,8 +17,10 @@ import {
   arrivedMs,
   type ControlHead,
   type Cursor,
+  cursorOf,
   cursorsWith,
   DELTA,
+  feedersOf,
   isEndingReplay,
   promisedMs,
   RECORD_WEIGHT_BYTES,
@@ -26,8 +29,10 @@ import {
 } from '../storage/layout.js';
 import type { Loaded } from './replica.js';
 import type { DeltaMeta } from './shard-journal.js';
+import { handOn, handoverOf } from './stages.js';
 
 export interface BatchInput {
+  readonly shard: number;
   readonly segments: ReadonlyMap<string, readonly Segment[]>;
   /** All that the source has now, so that one that was just added holds the watermark. */
   readonly partitions: readonly string[];
@@ -44,47 +49,47 @@ export interface Batch {
 }
 
 /** Merges segments into the state, in memory, and works out all that must be stored for that. */
-export function computeBatch(runtime: Runtime, { state, applier, head }: Loaded, input: BatchInput): Batch {
-  const { plan, geometry } = runtime;
-  const { segments, tables, control, nowMs } = input;
+export function computeBatch(runtime: Runtime, { state, executor, head }: Loaded, input: BatchInput): Batch {
+  const { plan, graph, geometry } = runtime;
+  const { shard, segments, tables, control, nowMs } = input;
   const before = head.value;
   const merged = [...segments.values()].flat();
 
-  // A promise moves only with its cursor, so it is never used without the segments committed before it.
-  const cursors = cursorsWith(before, input.partitions);
-  for (const [partition, each] of segments) cursors[partition] = each[each.length - 1].cursor;
-  // A log with nothing to replay starts at the replay's watermark, so the replay need not end short of it.
-  for (const [partition, cursor] of control.replay ? Object.entries(cursors) : []) {
-    if (cursor.number > 0 || cursor.replays) continue;
-    cursors[partition] = { ...cursor, promiseMs: Math.max(cursor.promiseMs, control.replay!.watermarkMs) };
-  }
-  const promiseMs = promisedMs({ ...before, cursors });
+  const moved = withCursorsMoved(before, input);
+  const { cursors } = moved;
+  const feeders = Object.values(feedersOf(moved));
+  const promiseMs = promisedMs(moved);
   if (promiseMs < before.watermarkMs) throw new Error('Bug: the watermark would go backwards.');
 
   const output = new Output();
   const emitsChanges = plan.mode !== 'complete' || plan.sink.keyed;
   const replay = isEndingReplay(before) || before.endedMs !== undefined ? 'ending' : before.replays && 'running';
-  const turn: Turn = {
+  const turn: ShardTurn = {
     previousWatermarkMs: before.watermarkMs,
     watermarkMs: promiseMs,
     nowMs,
+    lastEventMs: Math.max(...feeders.map(({ latestMs = MIN_TIME }) => latestMs)),
     emitsChanges,
     emitsFromMs: emitsFromMs(runtime, control, Object.values(cursors)),
     closedMs: closedMs(runtime, control, Object.values(cursors)),
     replay,
-    arrivedMs: Math.min(...Object.values(cursors).map(arrivedMs)),
+    arrivedMs: Math.min(...feeders.map(arrivedMs)),
     endedMs: before.endedMs,
     isSettled: settledBy(control),
     order: orderOf([...Object.values(before.cursors), ...merged.map(({ cursor }) => cursor)], Object.values(cursors)),
     tables,
     output,
+    handover: handoverOf(graph, moved),
   };
   const exemptEntries = before.exemptEntries ?? Math.max(0, state.entries - before.entries);
   const entriesBefore = state.entries;
-  const watermarkMs = applier.apply(merged.flatMap(takeBlocks), turn);
+  const { watermarkMs, dueMs } = executor.apply(merged.flatMap(takeBlocks), turn);
   const changes = state.delta();
-  const emitsTable = !emitsChanges && (replay ? replay === 'ending' && !output.isUnfinished : changes.length > 0);
-  if (emitsTable) applier.emitTable?.(turn);
+  const emitsTable =
+    !emitsChanges &&
+    executor.writesToSink &&
+    (replay ? replay === 'ending' && !output.isUnfinished : changes.length > 0);
+  if (emitsTable) executor.emitTable(turn);
 
   // A limit gives way for a turn that is on its way to freeing state: by closing, by reading what is behind,
   // or by ending a replay, which keeps rows back.
@@ -92,7 +97,7 @@ export function computeBatch(runtime: Runtime, { state, applier, head }: Loaded,
   const isBehind =
     geometry.closes &&
     promiseMs + geometry.leadMs < highestMs &&
-    [...segments.keys()].every((each) => cursors[each].promiseMs < highestMs);
+    [...segments.keys()].every((each) => cursorOf(moved, each).promiseMs < highestMs);
   const checkLimit = (limit: 'maxStateEntries' | 'maxStateBytes', was: number, size: number): void => {
     const mayPass =
       (watermarkMs < promiseMs && was <= plan[limit]) ||
@@ -128,11 +133,11 @@ export function computeBatch(runtime: Runtime, { state, applier, head }: Loaded,
   const replays = replay === 'running' || output.isUnfinished || undefined;
   const stillWaits = watermarkMs === before.watermarkMs && before.dueMs < MAX_TIME;
   const value: ShardHead = {
-    ...before,
-    cursors,
+    ...moved,
+    operators: turn.handover.operators,
     watermarkMs,
     waitingSinceMs: stillWaits ? before.waitingSinceMs : nowMs,
-    dueMs: applier.dueMs(watermarkMs),
+    dueMs,
     // A replay keeps a clock of its own.
     timerDueMs: replays ? MAX_TIME : state.timerDueMs,
     appliedMs: nowMs,
@@ -147,7 +152,24 @@ export function computeBatch(runtime: Runtime, { state, applier, head }: Loaded,
     isUnfinished: output.isUnfinished || undefined,
     endedMs: output.endedMs,
   };
-  return { value, records, parcel };
+  const handed = handOn(graph, shard, turn.handover, value);
+  return handed
+    ? { value: { ...value, sent: handed.sent }, records: [...records, ...handed.records], parcel }
+    : { value, records, parcel };
+}
+
+/** A promise moves only with its cursor, so it is never used without the segments committed before it. */
+function withCursorsMoved(head: ShardHead, { segments, partitions, control }: BatchInput): ShardHead {
+  const cursors = cursorsWith(head, partitions);
+  const upstream = head.upstream && { ...head.upstream };
+  for (const [feeder, each] of segments)
+    (upstream && feeder in upstream ? upstream : cursors)[feeder] = each[each.length - 1].cursor;
+  // A log with nothing to replay starts at the replay's watermark, so the replay need not end short of it.
+  for (const [partition, cursor] of control.replay ? Object.entries(cursors) : []) {
+    if (cursor.number > 0 || cursor.replays) continue;
+    cursors[partition] = { ...cursor, promiseMs: Math.max(cursor.promiseMs, control.replay!.watermarkMs) };
+  }
+  return { ...head, cursors, upstream };
 }
 
 function orderOf(passed: readonly Cursor[], reached: readonly Cursor[]): Turn['order'] {

@@ -2,7 +2,7 @@ import { BUDGETS } from '../../ports/budgets.js';
 import { inParallel } from '../../tasks/concurrency.js';
 import type { Segment } from '../log/partition-log.js';
 import type { Journal } from '../storage/journal.js';
-import { type Cursor, type LogHead, RECORD_WEIGHT_BYTES, segmentKind } from '../storage/layout.js';
+import { type Cursor, RECORD_WEIGHT_BYTES, segmentKind } from '../storage/layout.js';
 
 export interface Gathered {
   readonly segments: ReadonlyMap<string, readonly Segment[]>;
@@ -12,7 +12,7 @@ export interface Gathered {
   readonly cut: ReadonlySet<string>;
 }
 
-/** The segments that one shard has yet to apply, as far as this instance knows. */
+/** The segments that one shard has yet to apply, as far as this instance knows. A shard that feeds it counts as a partition. */
 export class Inbox {
   /** For each partition, a number that its log has reached. */
   private readonly ends = new Map<string, number>();
@@ -21,7 +21,7 @@ export class Inbox {
 
   constructor(
     private readonly shard: number,
-    private readonly journalOf: (partition: string) => Journal<LogHead>,
+    private readonly journalOf: (partition: string) => Journal<unknown>,
   ) {}
 
   expect(partition: string, number: number, segment?: Segment): void {

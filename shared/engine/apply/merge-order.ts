@@ -2,7 +2,7 @@ import { decodeBlocks } from '../../codec/blocks.js';
 import { BUDGETS } from '../../ports/budgets.js';
 import type { Segment } from '../log/partition-log.js';
 import type { Runtime } from '../runtime.js';
-import { arrivedMs, type Cursor, cursorOf, type ShardHead } from '../storage/layout.js';
+import { arrivedMs, type Cursor, cursorOf, feedersOf, type ShardHead } from '../storage/layout.js';
 import type { Gathered } from './inbox.js';
 
 /** The segments of one turn. */
@@ -26,7 +26,7 @@ export function paceOf({ geometry }: Runtime, cursor: Cursor): number {
  */
 export function chooseSegments(runtime: Runtime, head: ShardHead, gathered: Gathered, most: number): Chosen {
   const { plan, geometry } = runtime;
-  const queues = [...new Set([...Object.keys(head.cursors), ...gathered.segments.keys()])].map((partition) => ({
+  const queues = [...new Set([...Object.keys(feedersOf(head)), ...gathered.segments.keys()])].map((partition) => ({
     partition,
     paceMs: paceOf(runtime, cursorOf(head, partition)),
     all: gathered.segments.get(partition) ?? [],

@@ -1,7 +1,9 @@
 import { decodeBlocks } from '../../codec/blocks.js';
-import type { Applier, Operator } from '../../operators/operator.js';
+import { openExecutor } from '../../operators/graph/arrival-order.js';
+import type { Executor } from '../../operators/graph/executor.js';
 import { State } from '../../operators/state/state.js';
 import { missingRecord } from '../errors.js';
+import type { Runtime } from '../runtime.js';
 import type { Head } from '../storage/journal.js';
 import { DELTA, type ShardHead, SNAPSHOT } from '../storage/layout.js';
 import type { DeltaMeta, ShardJournal } from './shard-journal.js';
@@ -9,27 +11,27 @@ import type { DeltaMeta, ShardJournal } from './shard-journal.js';
 /** A shard's state as of one head. */
 export interface Loaded {
   readonly state: State;
-  readonly applier: Applier;
+  readonly executor: Executor;
   readonly head: Head<ShardHead>;
 }
 
 /** This instance's copy of a shard's state. It may be behind, which the next commit then finds out. */
 export class Replica {
-  private copy: { readonly state: State; readonly applier: Applier; number: number } | undefined;
+  private copy: { readonly state: State; readonly executor: Executor; number: number } | undefined;
   /** The head that the copy matches, unless there is reason to think that it is out of date. */
   private head: Head<ShardHead> | undefined;
 
   constructor(
     private readonly journal: ShardJournal,
-    private readonly operator: Operator,
+    private readonly runtime: Runtime,
     /** Hears of a batch with an outbox that this instance committed, though the commit seemed to fail. */
     private readonly foundOwn: (number: number) => void,
   ) {}
 
   async load(): Promise<Loaded> {
     if (!this.head || this.head.number < this.journal.latest.number) this.head = await this.catchUp();
-    const { state, applier } = this.copy!;
-    return { state, applier, head: this.head };
+    const { state, executor } = this.copy!;
+    return { state, executor, head: this.head };
   }
 
   /** The state's changes are stored now, under this head. */
@@ -70,9 +72,9 @@ export class Replica {
     const body = number === 0 ? new Uint8Array() : await (await this.journal.record(SNAPSHOT, number))?.body();
     if (!body) return head;
     const state = new State();
-    const applier = this.operator.open(state);
+    const executor = openExecutor(this.runtime.graph, this.runtime.geometry, this.journal.shard, state);
     state.restore(decodeBlocks(body));
-    this.copy = { state, applier, number };
+    this.copy = { state, executor, number };
     return number === head.number ? head : this.readDeltas();
   }
 

@@ -1,13 +1,20 @@
-import { MIN_TIME } from '../../query/time.js';
 import { hasElapsed, Queue } from '../../tasks/concurrency.js';
 import { Outbox } from '../deliver/outbox.js';
 import { missingRecord, StateLimitError } from '../errors.js';
 import type { Runtime } from '../runtime.js';
 import type { Journal } from '../storage/journal.js';
-import { type ControlHead, isClosing, isEndingReplay, type LogHead, type ShardHead } from '../storage/layout.js';
+import {
+  type ControlHead,
+  feedersOf,
+  isClosing,
+  isEndingReplay,
+  type ShardHead,
+  upstreamName,
+  upstreamShard,
+} from '../storage/layout.js';
 import { computeBatch } from './batch.js';
 import { Inbox } from './inbox.js';
-import { type Chosen, chooseSegments } from './merge-order.js';
+import { chooseSegments, type Chosen } from './merge-order.js';
 import { type Loaded, Replica } from './replica.js';
 import type { ShardJournal } from './shard-journal.js';
 
@@ -22,7 +29,9 @@ export interface ShardSetting {
   readonly control: ControlHead;
   /** The source's partitions, as of a moment ago. */
   partitions(): Promise<readonly string[]>;
-  journalOf(partition: string): Journal<LogHead>;
+  journalOf(partition: string): Journal<unknown>;
+  /** Those of earlier stages that feed it. */
+  readonly upstream: readonly ShardJournal[];
 }
 
 const LEAST_REST_MS = 10;
@@ -51,9 +60,11 @@ export class Shard {
     readonly journal: ShardJournal,
     private readonly setting: ShardSetting,
   ) {
-    this.inbox = new Inbox(journal.shard, (partition) => setting.journalOf(partition));
+    this.inbox = new Inbox(journal.shard, (feeder) => {
+      return setting.upstream.find(({ shard }) => shard === upstreamShard(feeder)) ?? setting.journalOf(feeder);
+    });
     this.outbox = new Outbox(runtime, journal);
-    this.replica = new Replica(journal, runtime.operator, (number) => this.outbox.expect(number));
+    this.replica = new Replica(journal, runtime, (number) => this.outbox.expect(number));
   }
 
   /** As this instance last saw it. */
@@ -82,12 +93,15 @@ export class Shard {
 
   /** The greatest watermark, up to a limit, that something in the state waits for. */
   lastDueMs(limitMs: number): Promise<number> {
-    return this.queue.run(async () => (await this.load()).applier.lastDueMs?.(limitMs) ?? MIN_TIME);
+    return this.queue.run(async () => {
+      const { executor, head } = await this.load();
+      return executor.lastDueMs(limitMs, head.value.operators?.map(({ watermarkMs }) => watermarkMs) ?? []);
+    });
   }
 
   /** The earliest start of the sessions in the state that end after a time. */
   openFromMs(afterMs: number): Promise<number> {
-    return this.queue.run(async () => (await this.load()).applier.openFromMs?.(afterMs) ?? MIN_TIME);
+    return this.queue.run(async () => (await this.load()).executor.openFromMs(afterMs));
   }
 
   private load(): Promise<Loaded> {
@@ -141,18 +155,26 @@ export class Shard {
   /** Undefined if a segment is missing. Nothing new is merged until the last turn's work is done. */
   private async choose(head: ShardHead, polls: boolean, most: number): Promise<Chosen | undefined> {
     if (isClosing(head) || isEndingReplay(head)) return NO_SEGMENTS;
-    const gathered = await this.inbox.gather(head.cursors, polls ? Object.keys(head.cursors) : []);
+    const cursors = feedersOf(head);
+    const gathered = await this.inbox.gather(cursors, polls ? Object.keys(cursors) : []);
     return gathered.hasHole ? undefined : chooseSegments(this.runtime, head, gathered, most);
   }
 
   private async commit(loaded: Loaded, { segments }: Chosen): Promise<boolean> {
-    const { plan, clock, references } = this.runtime;
-    const tables = await references.tablesFor(plan.dedupe?.steps);
+    const { clock, references } = this.runtime;
+    const tables = await references.tablesFor();
     // Asked after the promises were read, so that they cannot pass over a partition that was added before them.
     const partitions = await this.setting.partitions();
     const { control } = this.setting;
     try {
-      const batch = computeBatch(this.runtime, loaded, { segments, partitions, tables, control, nowMs: clock.now() });
+      const batch = computeBatch(this.runtime, loaded, {
+        shard: this.journal.shard,
+        segments,
+        partitions,
+        tables,
+        control,
+        nowMs: clock.now(),
+      });
       // The cursors, the state's delta and the rows to emit are one write. A crash before it leaves the segments
       // unapplied, and after it leaves an outbox for any instance to deliver.
       const head = await this.journal.commit(loaded.head, batch.value, batch.records);
@@ -170,7 +192,9 @@ export class Shard {
   }
 
   private hasWork(intervalMs: number, polls: boolean): boolean {
-    const isBehind = this.inbox.behind(this.head.cursors).length > 0;
+    for (const { shard, latest } of this.setting.upstream)
+      this.inbox.expect(upstreamName(shard), latest.value.sent?.number ?? 0);
+    const isBehind = this.inbox.behind(feedersOf(this.head)).length > 0;
     if (this.isUnfinished()) return true;
     return (isBehind || polls || this.timerIsDue()) && hasElapsed(this.runtime.clock, this.head.appliedMs, intervalMs);
   }

@@ -1,6 +1,7 @@
 import { BUDGETS } from '../../ports/budgets.js';
 import type { Observer } from '../../ports/progress.js';
 import type { SourceEvent } from '../../ports/source.js';
+import type { NamedSource } from '../../query/plan.js';
 import { MAX_TIME, MIN_TIME } from '../../query/time.js';
 import { hasElapsed, inParallel } from '../../tasks/concurrency.js';
 import { paceOf } from '../apply/merge-order.js';
@@ -8,6 +9,7 @@ import { StateLimitError } from '../errors.js';
 import type { Feed } from '../feed.js';
 import { NO_HORIZON } from '../log/advance.js';
 import { cursorAt } from '../log/partition-log.js';
+import { bySource } from '../sources.js';
 import { type Cursor, cursorOf } from '../storage/layout.js';
 import { Lane } from './lane.js';
 
@@ -132,21 +134,26 @@ export class CatchUp {
     await inParallel(partitions, async (partition) => isUnread(partition) || feed.ends.askSeldom(partition));
     if (!feed.generation.runtime.geometry.closes) return partitions.filter(isUnread);
 
-    const own = await inParallel(
-      [...new Set([...this.errand.goals.keys(), ...this.lanes.keys()])],
-      async (partition) => {
-        return (await feed.generation.log(partition).head()).value;
-      },
+    for (const [source, own] of bySource(feed.generation.runtime.plan, partitions)) await this.raiseIdle(source, own);
+    return partitions.filter(isUnread);
+  }
+
+  private async raiseIdle(source: NamedSource, partitions: readonly string[]): Promise<void> {
+    const { generation, raiser, ends } = this.feed;
+    const isRead = (partition: string): boolean => !this.isBelow(partition, ends.known(partition));
+    const reading = partitions.filter((partition) => this.errand.goals.has(partition) || this.lanes.has(partition));
+    const heads = await inParallel(reading, async (partition) => (await generation.log(partition).head()).value);
+    const reachedMs = raiser.shared(partitions.map((partition) => this.reached.get(partition)!));
+    const promiseMs = Math.max(
+      heads.length > 0 ? Math.min(raiser.shared(heads), reachedMs) : reachedMs,
+      partitions.every(isRead) ? await raiser.following(source, partitions, [...this.reached.values()]) : MIN_TIME,
     );
-    const promiseMs = Math.min(feed.raiser.shared(own), feed.raiser.shared([...this.reached.values()]));
     // A log with no commit holds the shards' watermarks, whatever it would promise.
     const isLow = (partition: string): boolean =>
       this.paceOf(partition) < promiseMs || this.reached.get(partition)!.number === 0;
-    const idle =
-      promiseMs === MIN_TIME ? [] : partitions.filter((partition) => !isUnread(partition) && isLow(partition));
-    await feed.guard(() => feed.raiser.raiseIdle(idle, promiseMs, own));
+    const idle = promiseMs === MIN_TIME ? [] : partitions.filter((partition) => isRead(partition) && isLow(partition));
+    await this.feed.guard(() => raiser.raiseIdle(idle, promiseMs, heads));
     await this.look(idle);
-    return partitions.filter(isUnread);
   }
 
   /** Waits a little for partitions that are behind. Gives those that nobody else is reading. */

@@ -21,9 +21,10 @@ import {
   type LogHead,
   logSpace,
   type RetiredGeneration,
-  segmentKind,
   RETRYING,
+  segmentKind,
   SNAPSHOT,
+  upstreamName,
 } from '../storage/layout.js';
 
 /** Deletes what nothing refers to. It goes by heads that are committed, so an old view only deletes less. */
@@ -33,6 +34,10 @@ export async function collectGarbage(generation: Generation): Promise<void> {
     const { number } = journal.latest.value.snapshot;
     await removeThrough(journal, DELTA, number);
     await removeThrough(journal, SNAPSHOT, number - 1);
+    for (const { head, journal: reader } of shards) {
+      const cursor = head.upstream?.[upstreamName(journal.shard)];
+      if (cursor) await removeThrough(journal, segmentKind(reader.shard), cursor.number);
+    }
     await journal.collectChunks(journal.latest, DEAD);
   });
   const partitions = [...new Set(shards.flatMap(({ head }) => Object.keys(head.cursors)))];

@@ -1,7 +1,9 @@
-import { MIN_TIME } from '../../query/time.js';
+import { sourceAt } from '../../query/plan.js';
+import { MAX_TIME, MIN_TIME } from '../../query/time.js';
 import { inParallel } from '../../tasks/concurrency.js';
 import type { Generation } from '../generation.js';
 import { expireLedger } from '../replay/ledger.js';
+import { logOf } from '../sources.js';
 import type { Journal } from '../storage/journal.js';
 import { DEAD } from '../storage/layout.js';
 
@@ -14,7 +16,7 @@ export async function tidy(generation: Generation, isCurrent: () => Promise<bool
     await inParallel(partitions, async (partition): Promise<[string, number]> => {
       await generation.log(partition).removeReleased();
       // A folder's extent does not show what is gone.
-      const edge = plan.source.trigger ? undefined : await source.edge?.(partition);
+      const edge = sourceAt(plan, partition).trigger ? undefined : await logOf(source, partition).edge?.(partition);
       return [partition, edge?.leastWholeFrom ?? edge?.wholeFrom ?? (await source.extent(partition)).first];
     }),
   );
@@ -37,7 +39,8 @@ export async function tidy(generation: Generation, isCurrent: () => Promise<bool
       if (!hasDropped && goneMs === MIN_TIME) return;
       const journals = [...shards.map(({ journal }) => journal), ...(control.replay ? [generation.inherited] : [])];
       await inParallel<Journal<unknown>, void>(journals, async (journal) => {
-        await expireLedger(journal, goneMs);
+        // With no windows to go by, only a replay of all events can use the ledger.
+        await expireLedger(journal, runtime.geometry.windows ? goneMs : MAX_TIME);
         const head = await journal.head();
         if (head) await journal.collectChunks(head, DEAD);
       });

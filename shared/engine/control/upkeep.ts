@@ -2,6 +2,7 @@ import { hasElapsed, inParallel } from '../../tasks/concurrency.js';
 import type { Generation } from '../generation.js';
 import { readInheritance } from '../replay/estate.js';
 import { Heir, removeReplayRecords } from '../replay/heir.js';
+import { logOf } from '../sources.js';
 import type { ControlHead } from '../storage/layout.js';
 import type { Control } from './control.js';
 import { Retirement } from './garbage.js';
@@ -19,10 +20,10 @@ export class Upkeep {
 
   /** `view` is the control row of this generation, as of a moment ago. */
   async run(generation: Generation, view: ControlHead): Promise<void> {
-    const { clock, source } = generation.runtime;
+    const { clock, source, plan } = generation.runtime;
     if (view.retired.length > 0 && !(await this.retire(generation, view))) return;
-    await inParallel(source.tidy ? await generation.partitions() : [], async (partition) => {
-      await source.tidy!(partition, (await generation.log(partition).head()).value.sequenceNumber);
+    await inParallel(source.tidy || plan.sources.length > 1 ? await generation.partitions() : [], async (partition) => {
+      await logOf(source, partition).tidy?.(partition, (await generation.log(partition).head()).value.sequenceNumber);
     });
     if (!hasElapsed(clock, this.tidiedMs, TIDY_EVERY_MS)) return;
     await tidy(generation, async () => (await this.control.read())?.generation === generation.id.generation);

@@ -30,7 +30,9 @@ export const INHERITED = 'old';
 export function homeOf(generation: Generation, name: string): Home | undefined {
   if (name === INHERITED) return { name, journal: generation.inherited, counted: 'never', markKind: `retried-${name}` };
   if (name.startsWith('p')) {
-    const partition = name.slice(1);
+    const partition = name
+      .slice(1)
+      .replace(/_([0-9a-f]+)_/g, (_, code: string) => String.fromCharCode(parseInt(code, 16)));
     return { name, journal: generation.log(partition).journal, partition, counted: 'reason', markKind: 'retried' };
   }
   const journal = generation.shards.find((shard) => `s${shard.journal.shard}` === name)?.journal;
@@ -43,11 +45,16 @@ export function homesOf(
   { mayInherit = generation.control.replay !== undefined } = {},
 ): Home[] {
   const names = [
-    ...partitions.map((partition) => `p${partition}`),
+    ...partitions.map((partition) => `p${asWord(partition)}`),
     ...generation.shards.map((_, shard) => `s${shard}`),
     ...(mayInherit ? [INHERITED] : []),
   ];
   return names.map((name) => homeOf(generation, name)!);
+}
+
+/** A source's name can hold anything, and an id goes into paths and commands. */
+function asWord(partition: string): string {
+  return partition.replace(/[^a-z0-9]/gi, (character) => `_${character.charCodeAt(0).toString(16)}_`);
 }
 
 /** The partitions that the shards have cursors for. It reads their heads. */
@@ -61,7 +68,7 @@ export function idOf(generation: Generation, { home, number, index }: Address): 
 }
 
 export function addressOf(generation: Generation, id: string): Address | undefined {
-  const match = /^(\d+)-([a-z]\w{1,32})-(\d{1,15})-(\d{1,9})$/.exec(id);
+  const match = /^(\d+)-([a-z]\w{1,4000})-(\d{1,15})-(\d{1,9})$/.exec(id);
   const home = match && Number(match[1]) === generation.id.generation ? homeOf(generation, match[2]) : undefined;
   return home ? { home, number: Number(match![3]), index: Number(match![4]) } : undefined;
 }

@@ -1,9 +1,9 @@
 import type { Letter } from '../../operators/dead-letter.js';
-import { Refeed } from '../../operators/refeed.js';
+import { Refeed } from '../../operators/intake/refeed.js';
 import { addCounts, noCounts } from '../../ports/progress.js';
 import { groupBy } from '../../tasks/group-by.js';
 import type { Generation } from '../generation.js';
-import { latestRead } from '../log/advance.js';
+import { latestRead, withRowsIn } from '../log/advance.js';
 import { doubtfulRecords, type Draft } from '../log/partition-log.js';
 import { withRetried } from '../log/timeline.js';
 import { readInheritance } from '../replay/estate.js';
@@ -106,7 +106,7 @@ async function draftRetry(
   const isKept = number > through && (await home.journal.numbers(DEAD, number, number)).length > 0;
 
   const intake = await generation.log(partition).intake(head);
-  const refeed = new Refeed(intake, generation.runtime.plan.source.reader);
+  const refeed = new Refeed(intake);
   const resolved: Letter[] = [];
   const retried = [...(head.retried ?? [])];
   for (const { id, index } of wanted.toSorted((a, b) => a.index - b.index)) {
@@ -137,6 +137,7 @@ async function draftRetry(
   const value = {
     ...head,
     counts: addCounts(addCounts(head.counts, intake.counts), undone),
+    rowsIn: withRowsIn(head, intake),
     recovered: head.recovered + (home.counted === 'reason' ? 0 : resolved.length),
     resolved: head.resolved + resolved.length,
     latestMs: Math.max(head.latestMs, intake.latestMs),

@@ -1,7 +1,8 @@
 import type { Letter } from '../../operators/dead-letter.js';
-import type { Intake } from '../../operators/intake.js';
+import type { Intake } from '../../operators/intake/intake.js';
 import { addCounts } from '../../ports/progress.js';
 import type { SourceEvent } from '../../ports/source.js';
+import type { NamedSource } from '../../query/plan.js';
 import { formatTime, MAX_TIME, MIN_TIME } from '../../query/time.js';
 import type { Runtime } from '../runtime.js';
 import type { LogHead, Mark, Span } from '../storage/layout.js';
@@ -59,8 +60,9 @@ export function advance(
   horizon: Horizon,
   intake: Intake,
 ): LogHead | undefined {
-  const { plan, geometry, clock } = runtime;
-  const delayMs = plan.watermark?.delayMs ?? 0;
+  const { geometry, clock } = runtime;
+  const { source } = intake;
+  const delayMs = source.watermark?.delayMs ?? 0;
   const stopMs = portion.isHeld ? MAX_TIME : horizon.paceMs + (geometry.closes ? delayMs : 0);
   const marks: Mark[] = [];
   /** For each run of events that the source no longer had: its span, and when the next one came. */
@@ -109,7 +111,7 @@ export function advance(
 
   // A file that an earlier generation read is not lost by being deleted, and `withGaps` dates whatever it read.
   const seen = head.replay?.seen ?? 0;
-  const lostFrom = plan.source.trigger ? 0 : seen;
+  const lostFrom = source.trigger ? 0 : seen;
   intake.counts.lost += gaps.reduce((sum, [first, next]) => sum + Math.max(0, next - Math.max(first, lostFrom)), 0);
   const lastUnread = gaps.findLast(([, next]) => next > seen);
   const aheadMs = Math.max(head.aheadMs ?? 0, intake.aheadMs);
@@ -127,29 +129,34 @@ export function advance(
     lostMs: lastUnread ? Math.max(head.lostMs ?? MIN_TIME, lastUnread[2] + aheadMs) : head.lostMs,
     marks: marks.length === 0 ? head.marks : [...(head.marks ?? []), ...marks],
     counts: addCounts(head.counts, intake.counts),
+    rowsIn: withRowsIn(head, intake),
     recent: { read: head.recent.read * fade + read, setAside: head.recent.setAside * fade + late + rejected },
     lastLetter: causeOf(intake.letters.at(-1)) ?? head.lastLetter,
     late: late === 0 ? head.late : withLate(runtime, head.late, intake.earliestLateMs),
   };
-  const promiseMs = earnedPromise(runtime, next);
+  const promiseMs = earnedPromise(source, next);
   const { historyMs, beforeHistoryMs } = intake;
-  const beforeMs = earnedPromise(runtime, { ...head, vouchedMs: beforeHistoryMs });
+  const beforeMs = earnedPromise(source, { ...head, vouchedMs: beforeHistoryMs });
   const history = historyMs === MIN_TIME ? head.history : withHistory(head.history, historyMs, beforeMs, promiseMs);
   for (const { part, sequenceNumber: file, enqueuedMs: byMs } of head.replay ? portion.events : []) {
     if (part?.isCutShort) gaps.push([file, file + 1, byMs]);
   }
   const moved = { ...next, history, ...(head.replay && gaps.length > 0 && withGaps(next, gaps)) };
   const isInRange = sequenceNumber < (head.replay?.end ?? 0);
-  return portion.isHeld || portion.isOpen || isInRange ? moved : finish(runtime, moved);
+  return portion.isHeld || portion.isOpen || isInRange ? moved : finish(source, moved);
+}
+
+export function withRowsIn({ rowsIn = [] }: LogHead, intake: Intake): number[] {
+  return intake.rowsIn.map((rows, inlet) => rows + (rowsIn[inlet] ?? 0));
 }
 
 /** Makes the promise that waited for the end of a range, once its rows are with the shards. */
-export function finish(runtime: Runtime, head: LogHead): LogHead {
-  return keepPledge({ ...head, promiseMs: earnedPromise(runtime, head), hold: undefined, replay: undefined });
+export function finish(source: NamedSource, head: LogHead): LogHead {
+  return keepPledge({ ...head, promiseMs: earnedPromise(source, head), hold: undefined, replay: undefined });
 }
 
 /** What the partition's own events let it promise. A replay ends with the watermark that it found, at least. */
-export function earnedPromise({ plan: { watermark } }: Runtime, { promiseMs, vouchedMs, replay }: LogHead): number {
+export function earnedPromise({ watermark }: NamedSource, { promiseMs, vouchedMs, replay }: LogHead): number {
   if (!watermark) return promiseMs;
   return Math.max(promiseMs, vouchedMs - watermark.delayMs, replay?.promiseMs ?? MIN_TIME);
 }

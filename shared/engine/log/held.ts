@@ -1,5 +1,5 @@
 import { encodeBlocks } from '../../codec/blocks.js';
-import type { Piece } from '../../operators/time-sorter.js';
+import type { Piece } from '../../operators/intake/time-sorter.js';
 import { BUDGETS } from '../../ports/budgets.js';
 import { MAX_COMMIT_ROWS } from '../../ports/store.js';
 import type { Journal, NewRecord } from '../storage/journal.js';

@@ -1,4 +1,5 @@
 import { MIN_TIME } from '../../query/time.js';
+import type { Ports } from '../runtime.js';
 import type { History } from '../storage/layout.js';
 
 /** Producers of history may run a minute apart. The rest is room for the clocks of the hub and the instance. */
@@ -18,6 +19,11 @@ export function withHistory(
     return { lastMs: arrivedMs, settledMs: beforeMs, settling };
   if (arrivedMs - history.settling.sinceMs <= HISTORY_WAIT_MS) return { ...history, lastMs: arrivedMs };
   return { lastMs: arrivedMs, settledMs: history.settling.promiseMs, settling };
+}
+
+/** History that arrived after this may have more to follow in another partition. */
+export function historySinceMs({ clock, waitsForHistory = true }: Ports): number {
+  return waitsForHistory ? clock.now() - HISTORY_WAIT_MS : Infinity;
 }
 
 export interface Promised {

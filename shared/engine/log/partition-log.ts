@@ -1,16 +1,18 @@
 import { type Block, encodeBlocks } from '../../codec/blocks.js';
 import type { Letter } from '../../operators/dead-letter.js';
-import { Intake, type IntakeSetting } from '../../operators/intake.js';
-import { TimeSorter } from '../../operators/time-sorter.js';
+import { Intake, type IntakeSetting } from '../../operators/intake/intake.js';
+import { TimeSorter } from '../../operators/intake/time-sorter.js';
 import { BUDGETS } from '../../ports/budgets.js';
 import { type Counts, noCounts } from '../../ports/progress.js';
 import type { SourceEvent } from '../../ports/source.js';
-import { MIN_TIME } from '../../query/time.js';
+import { type NamedSource, sourceAt } from '../../query/plan.js';
+import { END_OF_INPUT, MIN_TIME } from '../../query/time.js';
 import { Queue } from '../../tasks/concurrency.js';
 import { letterRecords } from '../dead-letters/letters.js';
 import { missingRecord, RetiredError } from '../errors.js';
 import { replayCommand } from '../replay/command.js';
 import type { Runtime } from '../runtime.js';
+import { logOf } from '../sources.js';
 import { type Head, Journal, type NewRecord } from '../storage/journal.js';
 import {
   type Cursor,
@@ -81,6 +83,10 @@ export class PartitionLog {
     this.journal = new Journal(runtime.store, logSpace(generation, partition), runtime.random);
   }
 
+  private get source(): NamedSource {
+    return sourceAt(this.runtime.plan, this.partition);
+  }
+
   /** The number of the last commit that this instance has seen. */
   get knownNumber(): number {
     return this.cached?.number ?? 0;
@@ -107,13 +113,13 @@ export class PartitionLog {
    */
   async append(events: readonly SourceEvent[], end: number, horizon = NO_HORIZON): Promise<Counts> {
     const { runtime } = this;
-    const { plan, operator, geometry, clock } = runtime;
+    const { graph, geometry, clock } = runtime;
     let counts = noCounts();
     await this.update(async ({ value, number }) => {
       counts = noCounts();
       if (value.hold?.isRead) return undefined;
       const portion = portionOf(runtime, value, events, end);
-      const sorter = portion.isHeld ? new TimeSorter(operator, plan.shards, geometry.leadMs) : undefined;
+      const sorter = portion.isHeld ? new TimeSorter(graph, geometry.leadMs) : undefined;
       const intake = await this.intake(value, { sorter });
       const advanced = advance(runtime, value, portion, horizon, intake);
       if (!advanced) return undefined;
@@ -122,7 +128,7 @@ export class PartitionLog {
       const next = this.stamped(await this.withMarksSaved(value, await this.withGoneKnown(value, advanced, portion)));
       const records = doubtfulRecords(intake, clock.now());
       if (!sorter) return { value: next, segments: intake.segments(), letters: intake.letters, records };
-      const pieces = sorter.pieces(mostPieces(plan.shards));
+      const pieces = sorter.pieces(mostPieces(graph.shards));
       const { id = number + 1, pieces: earlier = 0 } = value.hold ?? {};
       const hold = { id, pieces: earlier + pieces.length, isRead: !portion.isOpen };
       return {
@@ -141,7 +147,7 @@ export class PartitionLog {
     const draftOn = async (head: Head<LogHead>): Promise<Draft | undefined> => {
       const { hold } = head.value;
       if (!hold?.isRead) return undefined;
-      const released = await release(this.runtime, head.value, hold, pieces.of(hold), horizon);
+      const released = await release(this.runtime, this.source, head.value, hold, pieces.of(hold), horizon);
       if (released) return { ...released, value: this.stamped(released.value) };
       pieces.forget();
       if ((await this.refresh()).number !== head.number) return undefined;
@@ -182,15 +188,15 @@ export class PartitionLog {
 
   async intake(head: LogHead, setting: Partial<IntakeSetting> = {}): Promise<Intake> {
     const { promiseMs, vouchedMs } = head;
-    const { plan, operator, geometry, references } = this.runtime;
+    const { plan, graph, geometry, references } = this.runtime;
+    const { watermark } = this.source;
     return new Intake({
-      plan,
-      operator,
-      tables: await references.tablesFor(plan.steps),
+      graph,
+      tables: await references.tablesFor(this.source),
       partition: this.partition,
       promiseMs,
       vouchedMs,
-      historyAgeMs: plan.watermark && Math.max(LEAST_HISTORY_AGE_MS, plan.watermark.delayMs),
+      historyAgeMs: watermark && Math.max(LEAST_HISTORY_AGE_MS, watermark.delayMs),
       replayCommand: (timeMs) => replayCommand(plan, geometry, timeMs),
       isDoubtful: this.owner.doubts(head),
       ...setting,
@@ -208,8 +214,8 @@ export class PartitionLog {
   }
 
   private async commit(head: Head<LogHead>, draft: Draft): Promise<boolean> {
-    const { plan, clock } = this.runtime;
-    const blocks = Array.from({ length: plan.shards }, (_, shard) => draft.segments?.[shard] ?? []);
+    const { graph, clock } = this.runtime;
+    const blocks = Array.from({ length: graph.shards }, (_, shard) => draft.segments?.[shard] ?? []);
     const bodies = draft.bodies ?? blocks.map((each) => encodeBlocks(each));
     const loggedBytes = bodies.reduce((sum, { length }) => sum + length, head.value.loggedBytes + RECORD_WEIGHT_BYTES);
     const cursor = cursorAt(head.number + 1, { ...draft.value, loggedBytes });
@@ -248,8 +254,8 @@ export class PartitionLog {
 
   /** A folder forgets what overwrote a file, which leaves a gap where nothing had counted. */
   private async hasOnlyHoles({ sequenceNumber }: LogHead, { events }: Portion): Promise<boolean> {
-    const { plan, source } = this.runtime;
-    if (plan.source.trigger || !source.edge || events.some(({ part }) => part?.isCutShort)) return false;
+    const source = logOf(this.runtime.source, this.partition);
+    if (this.source.trigger || !source.edge || events.some(({ part }) => part?.isCutShort)) return false;
     return (await source.edge(this.partition)).wholeFrom <= sequenceNumber;
   }
 
@@ -282,6 +288,7 @@ export function cursorAt(number: number, head: LogHead): Cursor {
     holds: hold && true,
     replays: replay && true,
     arrivedMs: replay && head.enqueuedMs,
+    latestMs: promiseMs === END_OF_INPUT ? head.latestMs : undefined,
   };
 }
 

@@ -1,37 +1,82 @@
+import type { NamedSource } from '../../query/plan.js';
 import { MIN_TIME } from '../../query/time.js';
 import { inParallel } from '../../tasks/concurrency.js';
-import type { Feed } from '../feed.js';
+import type { Ends } from '../catch-up/ends.js';
+import type { Generation } from '../generation.js';
+import { logOf } from '../sources.js';
 import type { LogHead } from '../storage/layout.js';
-import { isLoadingHistory } from './history.js';
+import { historySinceMs, isLoadingHistory } from './history.js';
 
-/** With `closeAfterQuiet`, how far the wall clock lets the watermark go. `MIN_TIME` unless that is past every promise. */
-export async function quietPromise(
-  feed: Feed,
+interface Reading {
+  readonly generation: Generation;
+  readonly ends: Ends;
+}
+
+/**
+ * With `closeAfterQuiet`, how far the wall clock lets a source's watermark go. `MIN_TIME` unless that is past its
+ * promises. `heads` are those of all sources.
+ */
+export function quietPromise(
+  reading: Reading,
+  source: NamedSource,
+  partitions: readonly string[],
+  heads: ReadonlyMap<string, LogHead>,
+): Promise<number> {
+  const own = partitions.map((partition) => heads.get(partition)!);
+  return ifQuiet(reading, source, partitions, own, (limitMs) =>
+    lastWait(reading.generation, [...heads.values()], limitMs),
+  );
+}
+
+/** The same for a quiet source that keeps up with the others, which have promised `othersMs`. */
+export async function followingPromise(
+  reading: Reading,
+  source: NamedSource,
+  partitions: readonly string[],
+  othersMs: number,
+): Promise<number> {
+  if (source.watermark?.closeAfterQuietMs === undefined || othersMs === MIN_TIME) return MIN_TIME;
+  const { generation } = reading;
+  const promiseBy = async (read: 'head' | 'refresh'): Promise<number> => {
+    const heads = await inParallel(partitions, async (partition) => (await generation.log(partition)[read]()).value);
+    return ifQuiet(reading, source, partitions, heads, (limitMs) => Math.min(limitMs, othersMs));
+  };
+  // A head that is out of date may miss the event that ended the quiet.
+  return (await promiseBy('head')) === MIN_TIME ? MIN_TIME : promiseBy('refresh');
+}
+
+async function ifQuiet(
+  reading: Reading,
+  { watermark }: NamedSource,
   partitions: readonly string[],
   heads: readonly LogHead[],
+  promiseUpTo: (limitMs: number) => Promise<number> | number,
 ): Promise<number> {
-  const { plan, clock } = feed.generation.runtime;
-  const { delayMs = 0, closeAfterQuietMs } = plan.watermark ?? {};
-  const activeMs = Math.max(...heads.map((head) => head.activeMs));
+  const { runtime, control } = reading.generation;
+  const { plan, clock } = runtime;
+  const { delayMs = 0, closeAfterQuietMs } = watermark ?? {};
+  const lastMs = Math.max(...heads.map((head) => head.activeMs));
+  // One of several sources may never have had an event, and would hold the others for ever.
+  const activeMs = lastMs === MIN_TIME && plan.sources.length > 1 ? control.beganMs : lastMs;
   if (closeAfterQuietMs === undefined || activeMs === MIN_TIME) return MIN_TIME;
   const quietAtMs = activeMs + closeAfterQuietMs;
   if (clock.now() < quietAtMs || heads.some(({ hold, replay }) => hold ?? replay)) return MIN_TIME;
-  if (heads.length > 1 && heads.some((head) => isLoadingHistory(head, feed.raiser.historySinceMs))) return MIN_TIME;
+  if (heads.length > 1 && heads.some((head) => isLoadingHistory(head, historySinceMs(runtime)))) return MIN_TIME;
 
-  const promiseMs = await lastWait(feed, heads, clock.now() - delayMs);
+  const promiseMs = await promiseUpTo(clock.now() - delayMs);
   if (heads.some((head) => head.promiseMs >= promiseMs)) return MIN_TIME;
   const areQuiet = await inParallel([...heads.entries()], ([at, head]) =>
-    isQuiet(feed, partitions[at], head, quietAtMs),
+    isQuiet(reading, partitions[at], head, quietAtMs),
   );
   return areQuiet.includes(false) ? MIN_TIME : promiseMs;
 }
 
 /** No further than there is something to close, so that more of an old stream can still follow. */
-async function lastWait({ generation }: Feed, heads: readonly LogHead[], limitMs: number): Promise<number> {
-  const { plan, operator } = generation.runtime;
-  const closingMs = operator.closingTime(Math.max(...heads.map((head) => head.latestMs)));
+async function lastWait(generation: Generation, heads: readonly LogHead[], limitMs: number): Promise<number> {
+  const { graph, geometry } = generation.runtime;
+  const closingMs = graph.closingTime(Math.max(...heads.map((head) => head.latestMs)));
   const waiting = generation.shards.filter(({ head }) => head.dueMs <= limitMs);
-  if (plan.computation?.kind !== 'state') {
+  if (!geometry.waitsUnforeseen) {
     return waiting.length > 0 || closingMs <= limitMs ? Math.min(limitMs, closingMs) : MIN_TIME;
   }
   let lastMs = closingMs <= limitMs ? closingMs : MIN_TIME;
@@ -43,7 +88,12 @@ async function lastWait({ generation }: Feed, heads: readonly LogHead[], limitMs
 }
 
 /** Lag looks like quiet, and so does a file that is still settling. */
-async function isQuiet(feed: Feed, partition: string, head: LogHead, quietAtMs: number): Promise<boolean> {
-  const isRead = head.enqueuedMs >= quietAtMs || head.sequenceNumber >= (await feed.ends.ask(partition));
-  return isRead && !feed.generation.runtime.source.isReceiving?.(partition);
+async function isQuiet(
+  { generation, ends }: Reading,
+  partition: string,
+  head: LogHead,
+  quietAtMs: number,
+): Promise<boolean> {
+  const isRead = head.enqueuedMs >= quietAtMs || head.sequenceNumber >= (await ends.ask(partition));
+  return isRead && !logOf(generation.runtime.source, partition).isReceiving?.(partition);
 }

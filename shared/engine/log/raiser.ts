@@ -1,10 +1,13 @@
+import { type NamedSource, sourceAt } from '../../query/plan.js';
 import { MIN_TIME } from '../../query/time.js';
 import { hasElapsed, inParallel } from '../../tasks/concurrency.js';
 import type { Shard } from '../apply/shard.js';
 import type { Ends } from '../catch-up/ends.js';
 import type { Generation } from '../generation.js';
+import { bySource } from '../sources.js';
 import type { LogHead } from '../storage/layout.js';
-import { HISTORY_WAIT_MS, type Promised, promiseToShare } from './history.js';
+import { historySinceMs, type Promised, promiseToShare } from './history.js';
+import { followingPromise } from './quiet.js';
 
 /** How often a trigger may ask the source about a partition that holds the watermark. */
 const RAISE_MS = 1000;
@@ -23,14 +26,17 @@ export class Raiser {
     private readonly ends: Ends,
   ) {}
 
-  /** History that arrived after this may have more to follow in another partition. */
-  get historySinceMs(): number {
-    const { clock, waitsForHistory = true } = this.generation.runtime;
-    return waitsForHistory ? clock.now() - HISTORY_WAIT_MS : Infinity;
+  /** Of the partitions of one source. Each source has its own time, and one never raises another's. */
+  shared(partitions: readonly Promised[]): number {
+    return promiseToShare(partitions, historySinceMs(this.generation.runtime));
   }
 
-  shared(partitions: readonly Promised[]): number {
-    return promiseToShare(partitions, this.historySinceMs);
+  /** How far a source with `closeAfterQuiet` may follow the others while it is quiet. */
+  following(source: NamedSource, partitions: readonly string[], all: readonly Promised[]): Promise<number> {
+    const { generation, ends } = this;
+    const othersMs =
+      generation.runtime.plan.sources.length > 1 ? Math.max(...all.map((each) => each.promiseMs)) : MIN_TIME;
+    return followingPromise({ generation, ends }, source, partitions, othersMs);
   }
 
   /** For the timer. A partition with unread events gets a pledge. */
@@ -44,11 +50,12 @@ export class Raiser {
   }
 
   /**
-   * For a backlog, with the heads of the partitions that are being read. An end that was asked for long after the events
+   * For a backlog, with the heads of the source's partitions that are being read. An end that was asked for long after the events
    * that earned the promise arrived need not be asked for again.
    */
   async raiseIdle(idle: readonly string[], promiseMs: number, heads: readonly LogHead[]): Promise<void> {
-    const { delayMs } = this.generation.runtime.plan.watermark!;
+    if (idle.length === 0) return;
+    const { delayMs } = sourceAt(this.generation.runtime.plan, idle[0]).watermark!;
     const earners = heads.filter(({ vouchedMs }) => vouchedMs - delayMs >= promiseMs);
     const earnedMs = Math.min(...earners.map(({ enqueuedMs }) => enqueuedMs));
     await inParallel(idle, async (partition) => {
@@ -60,15 +67,21 @@ export class Raiser {
 
   /** For a trigger: those that have nothing unread and keep the shard from emitting. True if any was raised. */
   async raiseHolders({ head: { cursors, dueMs } }: Shard): Promise<boolean> {
-    const { clock } = this.generation.runtime;
-    const promiseMs = this.shared(Object.values(cursors));
-    if (promiseMs < dueMs) return false;
-    const holders = Object.keys(cursors).filter((partition) => {
-      return (
-        cursors[partition].promiseMs < dueMs && hasElapsed(clock, this.raisedMs.get(partition) ?? -Infinity, RAISE_MS)
-      );
-    });
-    const raised = await inParallel(holders, async (partition) => {
+    const { plan, clock } = this.generation.runtime;
+    const holders: [string, number][] = [];
+    const mayBeDue = Object.values(cursors).some(({ promiseMs }) => promiseMs >= dueMs);
+    for (const [source, partitions] of bySource(plan, mayBeDue ? Object.keys(cursors) : [])) {
+      const low = partitions.filter((partition) => {
+        return (
+          cursors[partition].promiseMs < dueMs && hasElapsed(clock, this.raisedMs.get(partition) ?? -Infinity, RAISE_MS)
+        );
+      });
+      let promiseMs = this.shared(partitions.map((partition) => cursors[partition]));
+      if (promiseMs < dueMs && low.length > 0)
+        promiseMs = await this.following(source, partitions, Object.values(cursors));
+      if (promiseMs >= dueMs) for (const partition of low) holders.push([partition, promiseMs]);
+    }
+    const raised = await inParallel(holders, async ([partition, promiseMs]) => {
       this.raisedMs.set(partition, clock.now());
       const log = this.generation.log(partition);
       const end = await this.ends.ask(partition);

@@ -1,4 +1,5 @@
 import { BUDGETS } from '../../ports/budgets.js';
+import type { NamedSource } from '../../query/plan.js';
 import type { Runtime } from '../runtime.js';
 import type { Hold, LogHead } from '../storage/layout.js';
 import { earnedPromise, finish, type Horizon } from './advance.js';
@@ -13,21 +14,22 @@ export interface Release {
 /** Takes a hold's next pieces. Undefined if one is missing, as it is when another instance has gone further. */
 export async function release(
   runtime: Runtime,
+  source: NamedSource,
   head: LogHead,
   hold: Hold,
   pieces: AsyncIterable<StoredPiece>,
   horizon: Horizon,
 ): Promise<Release | undefined> {
-  const { shards, watermark } = runtime.plan;
+  const { shards } = runtime.graph;
   // The promise trails as it did live, and so far that a row's duplicates are all there when the watermark passes it.
-  const trailMs = Math.max(watermark?.delayMs ?? 0, runtime.geometry.duplicatesApartMs);
+  const trailMs = Math.max(source.watermark?.delayMs ?? 0, runtime.geometry.duplicatesApartMs);
   const taken: Uint8Array[][] = [];
   const bodies = (): Uint8Array[] =>
     Array.from({ length: shards }, (_, shard) => Buffer.concat(taken.map((segments) => segments[shard])));
   let { releasedKey } = hold;
   let rows = 0;
   for await (const piece of pieces) {
-    const promiseMs = Math.min(earnedPromise(runtime, head), piece.timeMs - 1 - trailMs);
+    const promiseMs = Math.min(earnedPromise(source, head), piece.timeMs - 1 - trailMs);
     const isEnough = rows + piece.rows > BUDGETS.stepEvents || (rows >= horizon.least && promiseMs > horizon.paceMs);
     if (rows > 0 && isEnough) {
       const rest = { ...hold, pieces: hold.pieces - taken.length, releasedKey };
@@ -39,5 +41,5 @@ export async function release(
     rows += piece.rows;
     releasedKey = piece.key;
   }
-  return taken.length === hold.pieces ? { value: finish(runtime, head), bodies: bodies() } : undefined;
+  return taken.length === hold.pieces ? { value: finish(source, head), bodies: bodies() } : undefined;
 }

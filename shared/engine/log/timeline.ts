@@ -1,5 +1,5 @@
 import { seal, StoredDataError, unseal } from '../../codec/envelope.js';
-import type { Windows } from '../../operators/geometry.js';
+import type { Windows } from '../../operators/graph/geometry.js';
 import { BUDGETS } from '../../ports/budgets.js';
 import type { Store, StoredRow } from '../../ports/store.js';
 import { MAX_TIME, MIN_TIME } from '../../query/time.js';

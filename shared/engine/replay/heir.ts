@@ -1,10 +1,11 @@
 import { StoredDataError } from '../../codec/envelope.js';
 import type { Letter } from '../../operators/dead-letter.js';
-import { canLoseRows } from '../../operators/emitter.js';
-import type { WrittenRow } from '../../operators/output.js';
+import { canLoseRows } from '../../operators/output/emitter.js';
+import type { WrittenRow } from '../../operators/output/output.js';
 import { BUDGETS } from '../../ports/budgets.js';
 import { StateWipedError } from '../../ports/errors.js';
 import type { Change, ResultRow } from '../../ports/sink.js';
+import { onlyCopies } from '../../query/plan.js';
 import { MAX_TIME } from '../../query/time.js';
 import { hasElapsed, inParallel } from '../../tasks/concurrency.js';
 import { READ_BUDGET_MS } from '../catch-up/catch-up.js';
@@ -198,9 +199,10 @@ export class Heir {
     await this.commit({ letters: this.head.value.letters + staying.length, late }, done, letterRecords(staying, atMs));
   }
 
-  private isFirst({ origin, rowId }: Letter): boolean {
+  private isFirst({ origin, rowId, rowMs, row }: Letter): boolean {
     // A row that is computed can have had several values, each with a letter.
-    const rowPlace = this.generation.runtime.plan.computation ? undefined : rowId;
+    const rowPlace =
+      rowMs !== undefined ? `${rowId} ${row}` : onlyCopies(this.generation.runtime.plan) ? rowId : undefined;
     const place = origin
       ? [origin.partition, origin.event.sequenceNumber, origin.event.enqueuedMs, origin.element].join()
       : rowPlace;

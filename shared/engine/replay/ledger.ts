@@ -1,5 +1,5 @@
 import { decodeBlocks, encodeBlocks } from '../../codec/blocks.js';
-import { groupId, type Output, type WrittenRow } from '../../operators/output.js';
+import { groupId, type Output, type WrittenRow } from '../../operators/output/output.js';
 import { MIN_TIME } from '../../query/time.js';
 import type { Journal, NewRecord } from '../storage/journal.js';
 import { WITHHELD, WRITTEN } from '../storage/layout.js';

@@ -1,9 +1,10 @@
 import type { Letter } from '../../operators/dead-letter.js';
-import { Intake } from '../../operators/intake.js';
+import { Intake } from '../../operators/intake/intake.js';
+import { Refeed } from '../../operators/intake/refeed.js';
 import { eventIn, type Item } from '../../operators/item.js';
 import { keyReader } from '../../operators/key.js';
-import { groupId, startIn, type WrittenRow } from '../../operators/output.js';
-import { Refeed } from '../../operators/refeed.js';
+import { groupId, startIn, type WrittenRow } from '../../operators/output/output.js';
+import { computationOf, dedupeOf, onlyCopies, sourceAt, stepsFrom } from '../../query/plan.js';
 import { formatTime, MIN_TIME } from '../../query/time.js';
 import { inParallel } from '../../tasks/concurrency.js';
 import type { Generation } from '../generation.js';
@@ -69,42 +70,45 @@ export class Outcome {
     return { ...letter, reason: 'late', ...this.describe(timeMs), canRetry: false };
   }
 
-  private coversRowOf({ rowId, row = '{}' }: Letter): boolean {
+  private coversRowOf({ rowId, rowMs, row = '{}' }: Letter): boolean {
     const { control, runtime } = this.generation;
     if (this.isWhole) return true;
     if (runtime.geometry.windows) {
+      if (rowMs !== undefined)
+        return runtime.geometry.windows.firstStart(runtime.geometry.firstReached(rowMs)) >= this.emitsFromMs;
       if (rowId !== undefined) return this.covers([rowId, row, startIn(rowId)]);
       // Without an id, only a row that no step has changed shows its window.
       if (runtime.plan.resultSteps.some(({ kind }) => kind !== 'filter')) return false;
       const startMs = Date.parse(String((JSON.parse(row) as { windowStart?: string }).windowStart));
       return startMs >= this.emitsFromMs && startMs > this.lastWithheldMs;
     }
-    const event = runtime.plan.computation || rowId === undefined ? undefined : eventIn(rowId);
+    const event = !onlyCopies(runtime.plan) || rowId === undefined ? undefined : eventIn(rowId);
     const head = event && this.logs.get(event.partition);
     return !!head && event.sequenceNumber >= control.starts[event.partition] && !hasMissed(head, event.sequenceNumber);
   }
 
   private async rowsOf(letter: Letter, partition: string): Promise<Item[]> {
-    const { plan, operator, references } = this.generation.runtime;
+    const { plan, graph, references } = this.generation.runtime;
     const items: Item[] = [];
     const sorter = { add: (item: Item): void => void items.push(item) };
-    const tables = await references.tablesFor(plan.steps);
-    new Refeed(new Intake({ plan, operator, tables, partition, promiseMs: MIN_TIME, sorter }), plan.source.reader).add(
-      letter,
-    );
+    const tables = await references.tablesFor(sourceAt(plan, partition));
+    new Refeed(new Intake({ graph, tables, partition, promiseMs: MIN_TIME, sorter })).add(letter);
     return items;
   }
 
   private wrote(item: Item): boolean {
-    const windows = this.generation.runtime.geometry.windows!;
+    const { plan, geometry } = this.generation.runtime;
+    const windows = geometry.windows!;
+    if (!plan.isSimple) return windows.firstStart(geometry.firstReached(item.timeMs)) >= this.emitsFromMs;
     if (!windows.areSessions) return item.timeMs >= windows.startAfter(this.emitsFromMs - 1);
     return item.timeMs >= this.emitsFromMs && item.timeMs > this.withheldUntil(item);
   }
 
   /** Steps after a duplicate check may make the key, and then any key's session could be this row's. */
   private withheldUntil({ key, row }: Item): number {
-    const { dedupe, computation } = this.generation.runtime.plan;
-    if (dedupe?.steps.some(({ kind }) => kind !== 'filter')) return this.lastWithheldMs;
+    const { plan } = this.generation.runtime;
+    const [dedupe, computation] = [dedupeOf(plan), computationOf(plan)];
+    if (stepsFrom(plan).some(({ kind }) => kind !== 'filter')) return this.lastWithheldMs;
     try {
       return this.withheld.get(groupId(undefined, dedupe ? keyReader(computation!.keys)(row) : key)) ?? MIN_TIME;
     } catch {
@@ -117,7 +121,7 @@ export class Outcome {
     const { control, runtime } = this.generation;
     const goneMs = Math.max(control.replay!.goneMs, ...[...this.logs.values()].map((head) => head.goneMs ?? MIN_TIME));
     const start = `Its time ${formatTime(timeMs)} is in a window that the last replay did not write`;
-    if (timeMs < wholeFromMs(runtime, goneMs)) {
+    if (runtime.geometry.firstReached(timeMs) < wholeFromMs(runtime, goneMs)) {
       return { message: `${start}, since the source no longer has all its events.`, timeMs: undefined };
     }
     return {

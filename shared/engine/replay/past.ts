@@ -1,5 +1,5 @@
 import { unlessDamaged } from '../../codec/envelope.js';
-import { shapeChanges, shapeOf } from '../../query/describe.js';
+import { shapeChanges, shapeOf } from '../../query/shape.js';
 import { MAX_TIME, MIN_TIME } from '../../query/time.js';
 import { inParallel } from '../../tasks/concurrency.js';
 import { inspect, type Inspection } from '../control/inspect.js';

@@ -1,9 +1,11 @@
 import { QueryError } from '../../ports/errors.js';
-import { shapeOf } from '../../query/describe.js';
-import { MAX_TIME, MIN_TIME } from '../../query/time.js';
+import { allShards, dedupeOf, hasWatermark, longestDelayMs, onlyCopies } from '../../query/plan.js';
+import { shapeOf } from '../../query/shape.js';
+import { MAX_TIME, MIN_TIME, shifted } from '../../query/time.js';
 import { inParallel } from '../../tasks/concurrency.js';
 import type { Problem } from '../control/problems.js';
 import type { Runtime } from '../runtime.js';
+import { bySource, logOf } from '../sources.js';
 import type { ControlHead, ReplayRange } from '../storage/layout.js';
 import { type Past, readPast } from './past.js';
 import { latestBelow, readRetained, type Retained, stillHolds } from './retained.js';
@@ -48,11 +50,11 @@ export async function planReplay(
     Math.max(past?.goneMs ?? MIN_TIME, lostSourceMs, ...retained.map((each) => each.goneMs)),
   );
   const isWhole = !past?.isOfLostSource && retained.every((each) => each.isWhole);
-  const closedMs = past?.closedMs ?? clock.now() - (plan.watermark?.delayMs ?? 0);
+  const closedMs = past?.closedMs ?? clock.now() - longestDelayMs(plan);
 
   const scope = geometry.windows
     ? await scopeOfWindows(runtime, request, { past, goneMs, closedMs })
-    : scopeWithoutWindows(runtime, request, isWhole);
+    : scopeWithoutWindows(runtime, request, isWhole, goneMs);
   const restarts = scope.harm === 'state';
   const starts = await inParallel(retained, (each) =>
     startOf(runtime, each, { ...request, fromMs: scope.fromMs, hasUnwritten: scope.hasUnwritten, aheadMs, past }),
@@ -79,12 +81,15 @@ export async function planReplay(
   });
 
   // An event for a window that is neither open nor written must be late, or it would be in no row and no letter.
-  const unwrittenMs = geometry.windows?.lastEnd(scope.emitsFromMs - 1) ?? MIN_TIME;
+  const unwrittenMs =
+    scope.emitsFromMs === MIN_TIME
+      ? MIN_TIME
+      : shifted(geometry.windows?.lastEnd(scope.emitsFromMs - 1) ?? MIN_TIME, geometry.forwardMs);
   const keptMs = past && !restarts ? past.watermarkMs : MIN_TIME;
   const watermarkMs = geometry.closes ? Math.max(keptMs, Math.min(closedMs, unwrittenMs)) : MIN_TIME;
   const beginning = {
     shape: shapeOf(plan),
-    shards: plan.shards,
+    shards: allShards(plan),
     sourceIdentity: identity,
     starts: Object.fromEntries(partitions.map((partition, at) => [partition, starts[at]])),
     emitsFromMs: scope.emitsFromMs,
@@ -119,7 +124,7 @@ export async function planStart(runtime: Runtime): Promise<Beginning> {
   });
   return {
     shape: shapeOf(plan),
-    shards: plan.shards,
+    shards: allShards(plan),
     sourceIdentity: identity,
     starts: Object.fromEntries(starts),
     emitsFromMs: typeof startAt === 'number' ? startAt : MIN_TIME,
@@ -130,17 +135,19 @@ export async function planStart(runtime: Runtime): Promise<Beginning> {
 
 async function partitionsOf({ plan, topology }: Runtime): Promise<{ identity: string; partitions: readonly string[] }> {
   const found = await topology.refresh();
-  if (found.partitions.length > 0) return found;
-  throw new QueryError(`${plan.source.label} has no partitions. Check its name.`);
+  const empty = plan.sources.find((source) => !bySource(plan, found.partitions).has(source));
+  if (!empty) return found;
+  throw new QueryError(`${empty.label} has no partitions. Check its name.`);
 }
 
 /** Unless it is forced, a replay passes over no event that no shard has had, nor one that a duplicate check needs. */
 async function startOf(runtime: Runtime, { partition, first }: Retained, setting: StartSetting): Promise<number> {
   const { plan, source, geometry } = runtime;
   const { fromMs, aheadMs, force, past } = setting;
-  if (fromMs === MIN_TIME || (!force && plan.dedupe?.withinWatermark === false)) return first;
+  if (fromMs === MIN_TIME || (!force && dedupeOf(plan)?.withinWatermark === false)) return first;
   const located = await source.locate(partition, fromMs - leadMsOf(runtime, aheadMs) - geometry.duplicatesApartMs);
-  if (located > first && !source.edge && !(await stillHolds(runtime, partition, located - 1))) return first;
+  if (located > first && !logOf(source, partition).edge && !(await stillHolds(runtime, partition, located - 1)))
+    return first;
   if (force || !past?.isOfSameSource) return Math.max(first, located);
   const { applied = 0, own = [0] } = past.partitions.get(partition) ?? {};
   return Math.max(first, Math.min(located, setting.hasUnwritten ? own[0] : applied));
@@ -148,21 +155,22 @@ async function startOf(runtime: Runtime, { partition, first }: Retained, setting
 
 /** With no watermark, one gone event that was dated years ahead would otherwise keep every window from being written. */
 function forcedCapMs({ plan, clock }: Runtime, retained: readonly Retained[], { force }: ResetRequest): number {
-  if (!force || plan.watermark) return MAX_TIME;
+  if (!force || hasWatermark(plan)) return MAX_TIME;
   const arrivals = retained.flatMap(({ wholeFrom, goneByMs = clock.now() }) => (wholeFrom > 0 ? [goneByMs] : []));
   return Math.max(MIN_TIME, ...arrivals.map((ms) => Math.min(clock.now(), ms + ASSUMED_CLOCK_SKEW_MS)));
 }
 
 /** The first duplicates of an event that is gone, or before the range, would pass for new rows. */
 function rowsFromMs({ plan, geometry }: Runtime, retained: readonly Retained[], fromMs: number): number {
-  if (plan.computation || !plan.dedupe) return MIN_TIME;
+  if (!onlyCopies(plan) || !dedupeOf(plan)) return MIN_TIME;
   const edges = retained.flatMap(({ isWhole, goneByMs }) => (isWhole || goneByMs === undefined ? [] : [goneByMs]));
   return Math.max(fromMs, ...edges.map((ms) => ms + geometry.duplicatesApartMs));
 }
 
 /** How long before a window's start its events can have arrived, or a session that it continues. */
-function leadMsOf({ plan, geometry: { windows } }: Runtime, aheadMs: number): number {
-  if (!windows) return 0;
-  const gapMs = windows.areSessions ? windows.lastEnd(0) : 0;
-  return Math.max(aheadMs, plan.watermark?.maxClockSkewMs ?? ASSUMED_CLOCK_SKEW_MS) + gapMs;
+function leadMsOf({ plan, geometry: { windows, hasWindows, backMs } }: Runtime, aheadMs: number): number {
+  if (!windows && !hasWindows) return 0;
+  const gapMs = windows?.areSessions ? windows.lastEnd(0) : 0;
+  const skews = plan.sources.map(({ watermark }) => watermark?.maxClockSkewMs ?? ASSUMED_CLOCK_SKEW_MS);
+  return Math.max(aheadMs, ...skews) + gapMs + backMs;
 }

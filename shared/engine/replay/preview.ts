@@ -1,5 +1,5 @@
-import { canLoseRows, rowsCanLeave } from '../../operators/emitter.js';
-import { joinsOf } from '../../query/plan.js';
+import { canLoseRows, rowsCanLeave } from '../../operators/output/emitter.js';
+import { computationOf, dedupeOf, hasWatermark, joinsOf, onlyCopies, type Plan } from '../../query/plan.js';
 import { formatTime, MIN_TIME } from '../../query/time.js';
 import type { Runtime } from '../runtime.js';
 import type { ReplayPlan } from './plan.js';
@@ -58,7 +58,7 @@ function lesserLosses(runtime: Runtime, { beginning, isWhole }: ReplayPlan): str
         ]
       : []),
     ...(lost > 0 ? [`The source has dropped events before the query read them: ${lost.toLocaleString('en-US')}.`] : []),
-    ...(plan.dedupe?.withinWatermark === false && !isWhole
+    ...(dedupeOf(plan)?.withinWatermark === false && !isWhole
       ? ['dropDuplicates forgets the values of events that the source no longer has.']
       : []),
     ...(cannotRemove
@@ -73,9 +73,9 @@ function lesserLosses(runtime: Runtime, { beginning, isWhole }: ReplayPlan): str
 function caveats({ plan }: Runtime): string[] {
   return [
     ...(joinsOf(plan).length > 0 ? ['Events are joined with the reference data as it is now.'] : []),
-    ...(plan.computation?.kind === 'state'
+    ...(plan.nodes.some(({ kind }) => kind === 'state')
       ? [
-          `Processing-time timers${plan.watermark ? '' : ' and expireAfter'} go by a clock that follows the events, so rows that depend on them can differ.`,
+          `Processing-time timers${hasWatermark(plan) ? '' : ' and expireAfter'} go by a clock that follows the events, so rows that depend on them can differ.`,
         ]
       : []),
   ];
@@ -92,6 +92,7 @@ function aboutWindows(
   { beginning, fromMs }: ReplayPlan,
   windowsFromMs: number,
 ): Words {
+  if (geometry.windows!.areRows) return aboutRows(request, windowsFromMs, beginning.emitsFromMs > fromMs);
   const noun = geometry.windows!.areSessions ? 'session' : 'window';
   const from = formatTime(windowsFromMs);
   const recomputes = [
@@ -108,8 +109,22 @@ function aboutWindows(
   return { recomputes, keeps: [`The rows of ${noun}s that start before ${from} stay as they are, since ${why}.`] };
 }
 
+function aboutRows(request: ResetRequest, fromMs: number, isCutShort: boolean): Words {
+  const from = formatTime(fromMs);
+  const recomputes = [
+    `Every row${from ? ` whose event time is ${from} or later` : ''}, with the events that came late.`,
+  ];
+  if (fromMs < request.fromMs) {
+    recomputes.push(
+      `That reaches back before ${formatTime(request.fromMs)}, to take in the rows that have yet to come out.`,
+    );
+  }
+  const why = isCutShort ? 'the sources no longer have all the events that they depend on' : 'they are not asked for';
+  return { recomputes, keeps: from ? [`Earlier rows stay as they are, since ${why}.`] : [] };
+}
+
 function aboutOthers({ plan }: Runtime, request: ResetRequest, { fromMs, harm, isWhole }: ReplayPlan): Words {
-  if (!plan.computation) {
+  if (onlyCopies(plan)) {
     const which =
       fromMs === MIN_TIME
         ? 'that the source retains'
@@ -118,7 +133,9 @@ function aboutOthers({ plan }: Runtime, request: ResetRequest, { fromMs, harm, i
     return { recomputes: [`The rows of every event ${which}.`], keeps };
   }
   if (harm) return { recomputes: [], keeps: [] };
-  const what = plan.computation.kind === 'state' ? 'All custom state and its rows' : 'Every running total';
+  const what = { totals: 'Every running total', custom: 'All custom state and its rows', other: 'The whole result' }[
+    stateOf(plan)
+  ];
   const recomputes = [`${what}, from the first event, since the source still has them all.`];
   if (request.fromMs > MIN_TIME)
     recomputes.push(
@@ -127,19 +144,35 @@ function aboutOthers({ plan }: Runtime, request: ResetRequest, { fromMs, harm, i
   return { recomputes, keeps: [] };
 }
 
-function describeHarm({ plan }: Runtime, harm: Harm, { isWhole, fromMs }: ReplayPlan, windowsFromMs: number): string {
+function describeHarm(
+  { plan, geometry }: Runtime,
+  harm: Harm,
+  { isWhole, fromMs }: ReplayPlan,
+  windowsFromMs: number,
+): string {
   const before = `start before ${formatTime(windowsFromMs)}`;
   if (harm === 'unwritten')
     return 'Some events that the source no longer has may be in no row and no dead letter yet. They would be dropped.';
   if (harm === 'whole-table')
     return `${plan.sink.label} gets whole tables, and these would lack the windows that ${before}.`;
+  if (harm === 'open-windows' && geometry.windows!.areRows) {
+    return `Rows from before ${formatTime(windowsFromMs)} may have yet to come out, and cannot be computed from what is read. What is left of them would become dead letters.`;
+  }
   if (harm === 'open-windows') {
     return `Windows that ${before} may still be open, and cannot be computed whole. They would get no more rows, and what is left of each would become a dead letter.`;
   }
   const cause = isWhole
     ? `events before ${formatTime(fromMs)} are not read`
     : 'the source no longer has their first events';
-  return plan.computation?.kind === 'state'
+  if (stateOf(plan) === 'other') {
+    return `The query keeps state that depends on all earlier events, and that cannot be computed again, as ${cause}. It would start from nothing, and its rows would replace those in the sink.`;
+  }
+  return stateOf(plan) === 'custom'
     ? `The keys' custom state cannot be computed again, as ${cause}. It would start from nothing, and its rows would replace those in the sink.`
     : `The running totals cannot be computed again, as ${cause}. They would start from zero, and replace the totals in the sink.`;
+}
+
+function stateOf(plan: Plan): 'totals' | 'custom' | 'other' {
+  const computation = plan.isSimple ? computationOf(plan) : undefined;
+  return computation?.kind === 'state' ? 'custom' : computation && !computation.window ? 'totals' : 'other';
 }

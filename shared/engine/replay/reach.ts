@@ -6,7 +6,7 @@ import type { ControlHead, Cursor } from '../storage/layout.js';
 /** The least start of a window that holds no event up to this time, and no duplicate of one. */
 export function wholeFromMs({ geometry }: Runtime, goneMs: number): number {
   if (!geometry.windows || goneMs === MIN_TIME) return MIN_TIME;
-  return geometry.windows.startAfter(goneMs + geometry.duplicatesApartMs);
+  return geometry.windows.startAfter(goneMs + geometry.duplicatesApartMs + geometry.backMs);
 }
 
 /** Windows that start before this are not whole, by what the reset found or what a log has missed since. */

@@ -1,8 +1,10 @@
-import { Intake } from '../../operators/intake.js';
+import { Intake } from '../../operators/intake/intake.js';
 import type { Edge, SourceEvent } from '../../ports/source.js';
+import { sourceAt } from '../../query/plan.js';
 import { MAX_TIME, MIN_TIME } from '../../query/time.js';
 import { inParallel } from '../../tasks/concurrency.js';
 import type { Runtime } from '../runtime.js';
+import { logOf } from '../sources.js';
 import type { Past } from './past.js';
 
 /** What the source still holds of one partition. */
@@ -33,14 +35,17 @@ export async function readRetained(
   const found = await inParallel(partitions, (partition) => find(runtime, partition, past));
   const aheadMs = Math.max(past?.aheadMs ?? 0, ...found.map((each) => each.aheadMs));
   // Retention goes by age, so an emptied partition that says nothing lost no event after the others' oldest.
-  const oldestMs = Math.min(runtime.clock.now(), ...found.map(({ goneByMs = MAX_TIME }) => goneByMs));
+  const oldestMsOf = (partition: string): number => {
+    const others = found.filter((each) => sourceAt(runtime.plan, each.partition) === sourceAt(runtime.plan, partition));
+    return Math.min(runtime.clock.now(), ...others.map(({ goneByMs = MAX_TIME }) => goneByMs));
+  };
 
   const retained = await inParallel(found, async (each): Promise<Retained> => {
     const { partition, wholeFrom, goneByMs } = each;
     const { origin = 0, seen = 0 } = past?.partitions.get(partition) ?? {};
     // What was gone before the query first read is in no row, so no row can come out shorter for it.
     if (wholeFrom === 0 || wholeFrom === origin) return { ...each, isWhole: true, goneMs: MIN_TIME };
-    const byArrivalMs = (goneByMs ?? oldestMs) + aheadMs;
+    const byArrivalMs = (goneByMs ?? oldestMsOf(partition)) + aheadMs;
     if (wholeFrom < origin) return { ...each, isWhole: true, goneMs: byArrivalMs };
 
     const isUnread = past?.isOfSameSource === true && seen === origin;
@@ -60,7 +65,8 @@ export async function latestBelow(past: Past | undefined, partition: string, pos
 }
 
 async function find(runtime: Runtime, partition: string, past: Past | undefined): Promise<Found> {
-  const { source, geometry } = runtime;
+  const { geometry } = runtime;
+  const source = logOf(runtime.source, partition);
   const extent = await source.extent(partition);
   const stated = await source.edge?.(partition);
   // A hub's reported end can trail what it has delivered.
@@ -95,13 +101,13 @@ async function firstEvents(
 
 /** For gone events that the query has no marks of, the oldest that are left show how fast the senders' clocks ran. */
 async function aheadMsOf(
-  { plan, operator, geometry, references }: Runtime,
+  { plan, graph, geometry, references }: Runtime,
   partition: string,
   events: readonly SourceEvent[],
 ): Promise<number> {
   if (!geometry.windows) return 0;
-  const tables = await references.tablesFor(plan.steps);
-  const intake = new Intake({ plan, operator, tables, partition, promiseMs: MIN_TIME });
+  const tables = await references.tablesFor(sourceAt(plan, partition));
+  const intake = new Intake({ graph, tables, partition, promiseMs: MIN_TIME });
   for (const event of events) intake.add(event);
   return intake.aheadMs;
 }

@@ -1,4 +1,5 @@
-import { MAX_TIME, MIN_TIME } from '../../query/time.js';
+import { hasWatermark, onlyCopies } from '../../query/plan.js';
+import { MAX_TIME, MIN_TIME, shifted } from '../../query/time.js';
 import type { Runtime } from '../runtime.js';
 import { openSessionsFrom, type Past } from './past.js';
 import { wholeFromMs } from './reach.js';
@@ -41,8 +42,8 @@ export async function scopeOfWindows(
   const { plan, geometry } = runtime;
   const windows = geometry.windows!;
   const sessionsFromMs = !windows.areSessions ? MAX_TIME : past ? await openSessionsFrom(past) : MIN_TIME;
-  const openFromMs = Math.min(sessionsFromMs, windows.firstStart(closedMs));
-  const neverCloses = !plan.watermark || plan.mode === 'complete';
+  const openFromMs = Math.min(sessionsFromMs, windows.firstStart(geometry.firstReached(closedMs)));
+  const neverCloses = !hasWatermark(plan) || plan.mode === 'complete';
   // A dead letter that counts now can join an open session to any number of closed ones.
   const mayReachBack = sessionsFromMs < MAX_TIME && past?.hasLetters;
   // The windows that the last reset left out stay out, unless they are asked for.
@@ -73,9 +74,16 @@ export function dropsUnwritten(scope: Scope, retained: readonly Retained[], past
   });
 }
 
-/** A running total and custom state each depend on every event since the first. */
-export function scopeWithoutWindows({ plan }: Runtime, { fromMs, force }: ResetRequest, isWhole: boolean): Scope {
-  if (!plan.computation) return { fromMs, emitsFromMs: MIN_TIME };
+/** A running total, custom state and any other operator that time does not bound depend on every event since the first. */
+export function scopeWithoutWindows(
+  { plan, geometry }: Runtime,
+  { fromMs, force }: ResetRequest,
+  isWhole: boolean,
+  goneMs: number,
+): Scope {
+  if (onlyCopies(plan)) return { fromMs, emitsFromMs: MIN_TIME };
   const harm = !isWhole || (force && fromMs > MIN_TIME) ? 'state' : undefined;
-  return { fromMs: force ? fromMs : MIN_TIME, emitsFromMs: MIN_TIME, harm };
+  // Even so, no window that is read only in part replaces a whole one.
+  const emitsFromMs = harm && geometry.hasWindows ? Math.max(force ? fromMs : MIN_TIME, shifted(goneMs, 1)) : MIN_TIME;
+  return { fromMs: force ? fromMs : MIN_TIME, emitsFromMs, harm };
 }

@@ -1,7 +1,8 @@
 import { keyReader } from '../../operators/key.js';
-import { groupId, type WrittenRow } from '../../operators/output.js';
-import type { ResultRow } from '../../ports/sink.js';
+import { groupId, type WrittenRow } from '../../operators/output/output.js';
 import { BUDGETS } from '../../ports/budgets.js';
+import type { ResultRow } from '../../ports/sink.js';
+import { computationOf } from '../../query/plan.js';
 import { formatTime, MAX_TIME } from '../../query/time.js';
 import { SinkError } from '../errors.js';
 import type { Runtime } from '../runtime.js';
@@ -9,13 +10,16 @@ import type { Runtime } from '../runtime.js';
 /** Whether the sink can stand in for a ledger that was not kept: it can be read, and its rows show their ids. */
 export function canListRows({ plan, sink, geometry }: Runtime): boolean {
   return (
-    sink.read !== undefined && geometry.windows !== undefined && plan.resultSteps.every(({ kind }) => kind === 'filter')
+    sink.read !== undefined &&
+    computationOf(plan) !== undefined &&
+    geometry.windows !== undefined &&
+    plan.resultSteps.every(({ kind }) => kind === 'filter')
   );
 }
 
 /** The sink's rows with the latest starts in a range. It gives all the rows of each start that it gives. */
 export async function listRows({ plan, sink }: Runtime, fromMs: number, endMs: number): Promise<WrittenRow[]> {
-  const keyOf = keyReader(plan.computation!.keys);
+  const keyOf = keyReader(computationOf(plan)!.keys);
   const range = { from: formatTime(fromMs) ?? '0', toExclusive: endMs === MAX_TIME ? undefined : formatTime(endMs)! };
   const found: WrittenRow[] = [];
   let continuation: string | undefined;

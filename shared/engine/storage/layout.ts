@@ -1,6 +1,6 @@
-import type { Counts } from '../../ports/progress.js';
-import { noCounts } from '../../ports/progress.js';
-import type { Shape } from '../../query/describe.js';
+import type { OperatorHead, Watermarks } from '../../operators/graph/handover.js';
+import { type Counts, noCounts } from '../../ports/progress.js';
+import type { Shape } from '../../query/shape.js';
 import { MAX_TIME, MIN_TIME } from '../../query/time.js';
 
 /*
@@ -8,11 +8,12 @@ import { MAX_TIME, MIN_TIME } from '../../query/time.js';
  *
  *     QUERY|control                                 none
  *     QUERY|STATE-ID|GENERATION|log|0|PARTITION     segment-SHARD, held-…, dead, doubtful, retrying, retried, retried-…
- *     QUERY|STATE-ID|GENERATION|shard|SHARD         delta, snapshot, outbox, outbox-bookmark, dead, written, withheld
+ *     QUERY|STATE-ID|GENERATION|shard|SHARD         delta, snapshot, outbox, outbox-bookmark, dead, written, withheld,
+ *                                                   and for a later stage segment-SHARD
  *     QUERY|STATE-ID|GENERATION|inherited           dead, written
  *
  * Beside them is the timeline (../log/timeline.ts).
- * The 0 numbers the query's source, which leaves room for a second. Optional fields came with format version 2.
+ * With several sources, a partition's name starts with that of its source. Optional fields came with format version 2.
  */
 
 export interface GenerationId {
@@ -39,6 +40,11 @@ export const RETRYING = 'retrying';
 export const HELD = 'held';
 export const WRITTEN = 'written';
 export const WITHHELD = 'withheld';
+
+/** What a shard of a later stage calls this one among its feeders. No partition's name starts so. */
+export const upstreamName = (shard: number): string => `#${shard}`;
+export const upstreamShard = (feeder: string): number | undefined =>
+  feeder.startsWith('#') ? Number(feeder.slice(1)) : undefined;
 
 /** A record costs this much beyond its bytes, so that many small ones add up to a limit too. */
 export const RECORD_WEIGHT_BYTES = 4096;
@@ -176,6 +182,8 @@ export interface LogHead {
   /** The weight of all segments so far. Less a shard's cursor, it is that shard's backlog. */
   readonly loggedBytes: number;
   readonly counts: Counts;
+  /** For each of the graph's inlets, the rows that it has got from here. */
+  readonly rowsIn?: readonly number[];
   /** Dead letters that `counts` did not have as such, and that were processed again from here. */
   readonly recovered: number;
   /** All dead letters that were processed again from here. With those still open, that is all there ever were. */
@@ -224,7 +232,7 @@ export interface LetterLedger {
   readonly isComplete?: true;
 }
 
-/** How far a shard has applied a partition's log. It is also the meta of each segment. */
+/** How far a shard has applied a feeder: a partition's log, or a shard of an earlier stage. It is also the meta of each segment. */
 export interface Cursor {
   readonly number: number;
   readonly promiseMs: number;
@@ -237,11 +245,20 @@ export interface Cursor {
   readonly replays?: true;
   /** While it replays: when its last event arrived. */
   readonly arrivedMs?: number;
+  /** Once the input has ended: the time of its latest event. */
+  readonly latestMs?: number;
+  /** Of a shard: those of its operators. Its promise is the shard's own watermark. */
+  readonly watermarks?: Watermarks;
 }
 
 export interface ShardHead {
   readonly cursors: Readonly<Record<string, Cursor>>;
-  /** The least of the cursors' promises, unless Apply has yet to take it that far. */
+  /** Its cursors on the shards that feed it, and the last of its own segments for later stages. */
+  readonly upstream?: Readonly<Record<string, Cursor>>;
+  readonly sent?: Cursor;
+  /** In the order of the plan. */
+  readonly operators?: readonly OperatorHead[];
+  /** The least of all the cursors' promises, unless Apply has yet to take it that far. */
   readonly watermarkMs: number;
   /** Since when open windows have waited with the watermark standing still. */
   readonly waitingSinceMs: number;
@@ -289,7 +306,11 @@ export function firstLogHead(sequenceNumber: number, promiseMs: number): LogHead
   };
 }
 
-export function firstShardHead(partitions: readonly string[], replayed: readonly string[] = []): ShardHead {
+export function firstShardHead(
+  partitions: readonly string[],
+  replayed: readonly string[] = [],
+  feeders: readonly string[] = [],
+): ShardHead {
   const head = {
     cursors: {},
     watermarkMs: MIN_TIME,
@@ -306,13 +327,20 @@ export function firstShardHead(partitions: readonly string[], replayed: readonly
   };
   const cursors = cursorsWith(head, partitions);
   for (const partition of replayed) cursors[partition] = { ...cursors[partition], replays: true };
-  return { ...head, cursors, ...(replayed.length > 0 && { replays: true }) };
+  const replays = replayed.length > 0 && { replays: true as const };
+  const upstream = Object.fromEntries(feeders.map((name) => [name, { ...cursorOf(head, name), ...replays }]));
+  return { ...head, cursors, ...(feeders.length > 0 && { upstream }), ...replays };
+}
+
+/** Its cursors on logs and on shards alike. */
+export function feedersOf({ cursors, upstream }: ShardHead): Readonly<Record<string, Cursor>> {
+  return upstream ? { ...cursors, ...upstream } : cursors;
 }
 
 /** The watermark that the cursors allow. */
-export function promisedMs({ cursors, watermarkMs }: Pick<ShardHead, 'cursors' | 'watermarkMs'>): number {
-  const promises = Object.values(cursors).map(({ promiseMs }) => promiseMs);
-  return promises.length === 0 ? watermarkMs : Math.min(...promises);
+export function promisedMs(head: ShardHead): number {
+  const promises = Object.values(feedersOf(head)).map(({ promiseMs }) => promiseMs);
+  return promises.length === 0 ? head.watermarkMs : Math.min(...promises);
 }
 
 /** The last turn stopped short of the watermark that it could have reached. */
@@ -322,7 +350,7 @@ export function isClosing(head: ShardHead): boolean {
 
 /** Only the turn that emits what the replay kept back is left of it. */
 export function isEndingReplay(head: ShardHead): boolean {
-  return head.replays === true && !isClosing(head) && !Object.values(head.cursors).some(({ replays }) => replays);
+  return head.replays === true && !isClosing(head) && !Object.values(feedersOf(head)).some(({ replays }) => replays);
 }
 
 /** Every event of a replay's range that arrived before this has passed the cursor. */
@@ -333,7 +361,7 @@ export function arrivedMs(cursor: Cursor): number {
 /** A new partition's cursor starts at the watermark, and so pins it until that partition has made a promise. */
 export function cursorOf(head: ShardHead, partition: string): Cursor {
   if (Object.hasOwn(head.cursors, partition)) return head.cursors[partition];
-  return { number: 0, promiseMs: promisedMs(head), loggedBytes: 0 };
+  return head.upstream?.[partition] ?? { number: 0, promiseMs: promisedMs(head), loggedBytes: 0 };
 }
 
 export function cursorsWith(head: ShardHead, partitions: readonly string[]): Record<string, Cursor> {

@@ -54,6 +54,12 @@ export class Accumulators {
     });
   }
 
+  /** Makes a fold's accumulator missing. Nothing may be added to it afterwards. */
+  lose(at: number, slot: number): void {
+    this.widen(this.columns[at], 0);
+    (this.columns[at][0] as unknown[])[slot] = undefined;
+  }
+
   /** Merges each of the others, which stay as they are, into its slot. */
   merge(slots: readonly number[], others: Accumulators): void {
     this.folds.forEach(({ merge }, at) => this.combine(at, slots, others, merge));

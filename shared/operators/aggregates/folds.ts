@@ -1,16 +1,23 @@
 import type { Column } from '../../codec/columns.js';
 import { type Aggregate, describeAggregate, type Fold, inputReader } from '../../query/aggregate.js';
-import { copyData, copyDate } from '../copy.js';
-import type { Item } from '../item.js';
+import { copyData, copyDate, copyToStore } from '../copy.js';
+import type { Item, Place } from '../item.js';
 import { Accumulators } from './accumulators.js';
 
 const NO_NUMBERS = new Float64Array(0);
+
+/** A row that is kept to be folded later. It lacks the value of an aggregate that was added after it came. */
+export interface Member extends Place {
+  readonly values: Readonly<Record<string, unknown>>;
+}
 
 /** A query's aggregates: what they read from a row, and how their accumulators are found again. */
 export class Folds {
   readonly names: readonly string[];
   /** One for each column of accumulators. Stored with them, to find them again after the query has changed. */
   readonly ids: readonly string[];
+  /** One for each aggregate, for `Member.values`. */
+  readonly valueIds: readonly string[];
   readonly takesObjects: boolean;
   /** Some accumulators can count as more than one entry. */
   readonly weighs: boolean;
@@ -27,9 +34,11 @@ export class Folds {
     this.takesObjects = this.aggregates.some(({ takesObjects }) => takesObjects);
     if (this.aggregates.some(({ read }) => read)) this.readers = this.aggregates.map(inputReader);
     this.weighs = this.folds.some(({ weigh }) => weigh);
-    this.idsOfEach = Object.entries(aggregates).map(([name, aggregate]) => {
-      const id = `${name}=${describeAggregate(aggregate)}${aggregate.fold.isMarked ? '!' : ''}`;
-      const { empty } = aggregate.fold;
+    this.valueIds = this.aggregates.map(
+      (each, at) => `${this.names[at]}=${describeAggregate(each)}${each.fold.isMarked ? '!' : ''}`,
+    );
+    this.idsOfEach = this.valueIds.map((id, at) => {
+      const { empty } = this.folds[at];
       return typeof empty === 'function' ? [id] : empty.map((_, part) => `${id}#${part}`);
     });
     this.ids = this.idsOfEach.flat();
@@ -55,6 +64,38 @@ export class Folds {
     if (inputs) return inputs[at];
     const { field } = this.aggregates[at];
     return field === undefined ? row : row[field];
+  }
+
+  /** What the aggregates read of a row, to be stored. Throws for a row that cannot be folded. */
+  valuesOf(item: Item): Member['values'] {
+    const values: Record<string, unknown> = {};
+    this.aggregates.forEach((aggregate, at) => {
+      const value = inputReader(aggregate)(item.row) ?? null;
+      if (value !== null) aggregate.check(value as never, item);
+      // One that takes any value, and does not look into it, only counts.
+      const isOpaque =
+        !aggregate.takesObjects && typeof value === 'object' && value !== null && !(value instanceof Date);
+      values[this.valueIds[at]] = isOpaque ? true : copyToStore(value);
+    });
+    return values;
+  }
+
+  /** One accumulator for each aggregate, over all these rows. */
+  fold(members: readonly Member[]): Accumulators {
+    const accumulators = this.none();
+    accumulators.extend(1);
+    const values = this.valueIds.map((id) => members.map((member) => member.values[id]));
+    accumulators.add(new Array<number>(members.length).fill(0), values, members);
+    values.forEach((each, at) => each.includes(undefined) && accumulators.lose(at, 0));
+    return accumulators;
+  }
+
+  /** Merges some that each have one slot, and stay as they are. */
+  mergeAll(parts: readonly Accumulators[]): Accumulators {
+    if (parts.length === 1) return parts[0];
+    const merged = this.fold([]);
+    for (const part of parts) merged.merge([0], part);
+    return merged;
   }
 
   /** Throws for a row that cannot be folded. If the row may change before that, its values are taken now. */

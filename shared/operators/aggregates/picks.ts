@@ -1,15 +1,7 @@
-import type {
-  Aggregate,
-  Aggregator,
-  FieldValue,
-  Fold,
-  NullWhenEmpty,
-  RowPlace,
-  WholeRow,
-} from '../../query/aggregate.js';
-import type { Row } from '../../query/plan.js';
+import type { Aggregate, Aggregator, FieldValue, Fold, NullWhenEmpty, WholeRow } from '../../query/aggregate.js';
+import type { Row } from '../../query/steps.js';
 import { copy } from '../copy.js';
-import { comparePlaces } from '../item.js';
+import { comparePlaces, type Place, placeOf } from '../item.js';
 import { extraEntriesIn } from '../state/weight.js';
 import { bind, foldOf, required } from './bind.js';
 import { checkOrdered, isBefore } from './extremes.js';
@@ -18,7 +10,7 @@ type Picked<Field extends string | undefined> = Aggregate<Field, unknown, FieldV
 // Not imported: a user's declarations can spell out only an alias that no module exports.
 type Ordered = number | bigint | string | Date;
 type RowBy<Field extends string> = Aggregate<Field, Ordered, WholeRow | NullWhenEmpty>;
-type Placed = RowPlace & { readonly value: unknown };
+type Placed = Place & { readonly value: unknown };
 
 /** The row with the earliest event time. A tie goes to the lower partition, then the earlier event. */
 export function first(): Picked<undefined>;
@@ -83,8 +75,9 @@ function picking(
   const aggregator: Aggregator<unknown, Placed | null, unknown> = {
     name,
     create: () => null,
-    add(held, value, { timeMs, partition, sequenceNumber, element }) {
-      const other = { timeMs, partition, sequenceNumber, element, value };
+    add(held, value, place: Place) {
+      const { timeMs, partition, sequenceNumber, element, lineage } = place;
+      const other = lineage ? { ...placeOf(place), value } : { timeMs, partition, sequenceNumber, element, value };
       return pick(held, other) === other ? { ...other, value: copy(value) } : held;
     },
     merge: pick,

@@ -1,7 +1,7 @@
 import { QueryError } from '../../ports/errors.js';
 import { type Aggregate, type Filtered, inputReader, type OrNull } from '../../query/aggregate.js';
 import { checkFunction } from '../../query/checks.js';
-import { settled } from '../steps.js';
+import { settled } from '../graph/steps.js';
 
 /** Gives an aggregate only the rows that pass a test, as in `where(count(), (row) => row.temp > 90)`. */
 export function where<Row, Field extends string | undefined, Value, Result>(

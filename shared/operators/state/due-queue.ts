@@ -1,16 +1,16 @@
 import { BUDGETS } from '../../ports/budgets.js';
 import { MAX_TIME } from '../../query/time.js';
-import type { Key } from '../key.js';
+import type { Key as TableKey } from '../key.js';
 
 /** Keys in order of a time: a binary heap whose outdated entries are dropped when they reach the top. */
-export class DueQueue {
+export class DueQueue<Key = TableKey> {
   private heap: { readonly dueMs: number; readonly key: Key }[] = [];
 
   /** `dueOf` gives a key's time now: `MAX_TIME` for never, or for a key that is gone. */
   constructor(private readonly dueOf: (key: Key) => number) {}
 
   /** Call it whenever a key's time may have changed. `all` has every key that there is. */
-  update(key: Key, all: ReadonlyMap<Key, unknown>): void {
+  update(key: Key, all: { readonly size: number; keys(): Iterable<Key> }): void {
     if (this.heap.length <= 2 * all.size + BUDGETS.spareDueEntries) return this.note(key);
     // Outdated entries pile up behind a key that is not due for a long time.
     this.heap = [];

@@ -16,6 +16,7 @@ export class KeyedTable<Value> implements Table {
   private readonly before = new Map<Key, Value | undefined>();
   private readonly queues: DueQueue[] = [];
   private readonly byWatermark: DueQueue;
+  private watcher: ((old: Value | undefined, value: Value | undefined) => void) | undefined;
 
   constructor(
     readonly name: string,
@@ -38,6 +39,11 @@ export class KeyedTable<Value> implements Table {
     });
     this.queues.push(queue);
     return queue;
+  }
+
+  /** Hears of each value that is replaced, also in a restore or a rollback. Call it while the table is empty. */
+  watch(watcher: (old: Value | undefined, value: Value | undefined) => void): void {
+    this.watcher = watcher;
   }
 
   get(key: Key): Value | undefined {
@@ -111,7 +117,8 @@ export class KeyedTable<Value> implements Table {
 
   private place(key: Key, value: Value | undefined): void {
     const { values, weigh } = this;
-    const old = weigh && values.get(key);
+    const old = (weigh ?? this.watcher) && values.get(key);
+    this.watcher?.(old, value);
     if (value === undefined) values.delete(key);
     else values.set(key, value);
     if (!weigh) this.size = values.size;

@@ -2,6 +2,7 @@ import { BUDGETS } from '../../ports/budgets.js';
 
 /** Values in order, no two of them equal. They lie in short runs, so that a change moves few of them. */
 export class SortedList<Value extends Mark, Mark = Value> {
+  size = 0;
   /** None is empty. */
   private runs: Value[][] = [];
 
@@ -11,7 +12,12 @@ export class SortedList<Value extends Mark, Mark = Value> {
     return this.runs.at(0)?.[0];
   }
 
+  get last(): Value | undefined {
+    return this.runs.at(-1)?.at(-1);
+  }
+
   add(value: Value): void {
+    this.size++;
     // Most lists never get a second value, and a push would make room for 17.
     if (this.runs.length === 0) return void (this.runs = [[value]]);
     const [number, at] = this.placeOf(value);
@@ -25,6 +31,7 @@ export class SortedList<Value extends Mark, Mark = Value> {
     const [number, at] = this.placeOf(mark);
     const run = this.runs.at(number);
     if (!run || at === run.length || this.compare(run[at], mark) !== 0) throw new Error('Bug: a value is not listed.');
+    this.size--;
     if (run.length === 1) this.runs.splice(number, 1);
     return run.splice(at, 1)[0];
   }

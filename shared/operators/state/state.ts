@@ -3,6 +3,11 @@ import { MAX_TIME } from '../../query/time.js';
 import { KeyedTable } from './keyed-table.js';
 import type { Table, TableHeader } from './table.js';
 
+interface PartHeader extends TableHeader {
+  /** Absent in a simple query, whose operators have no table's name in common. */
+  readonly operator?: number;
+}
+
 /**
  * A shard's state in memory: the named tables of its operators. A turn changes it in place, and then either commits or
  * rolls back, so losing a race costs the size of the turn and not of the state.
@@ -11,7 +16,17 @@ export class State {
   /** Nothing has been committed to it or restored into it yet. */
   isNew = true;
   private readonly tables = new Map<string, Table>();
+  private readonly parts: State[] = [];
   private timerDue: () => number = () => MAX_TIME;
+
+  constructor(private readonly operator?: number) {}
+
+  /** The share of one operator, with names of its own. */
+  part(operator: number | undefined): State {
+    const part = new State(operator);
+    this.parts.push(part);
+    return part;
+  }
 
   add<Kind extends Table>(table: Kind): Kind {
     this.tables.set(table.name, table);
@@ -28,37 +43,53 @@ export class State {
   }
 
   get timerDueMs(): number {
-    return this.timerDue();
+    return this.parts.reduce((least, part) => Math.min(least, part.timerDueMs), this.timerDue());
   }
 
   get entries(): number {
-    return [...this.tables.values()].reduce((total, table) => total + table.size, 0);
+    let total = 0;
+    for (const table of this.tables.values()) total += table.size;
+    for (const part of this.parts) total += part.entries;
+    return total;
   }
 
   /** Takes in a snapshot or a delta. */
   restore(blocks: Iterable<Block>): void {
+    const owners = [this, ...this.parts];
     for (const block of blocks) {
-      const { table } = block.header as TableHeader;
-      this.tables.get(table)!.restore(block);
-      this.isNew = false;
+      const { table, operator } = block.header as PartHeader;
+      const owner = owners.find((each) => each.operator === operator && each.tables.has(table))!;
+      owner.tables.get(table)!.restore(block);
+      if (this.isNew) for (const each of owners) each.isNew = false;
     }
   }
 
   *snapshot(): Iterable<Block> {
-    for (const table of this.tables.values()) yield* table.snapshot();
+    for (const table of this.tables.values()) for (const block of table.snapshot()) yield this.marked(block);
+    for (const part of this.parts) yield* part.snapshot();
   }
 
   /** The new values of all that changed since the last commit. Restoring it runs none of the query's code. */
   delta(): Block[] {
-    return [...this.tables.values()].flatMap((table) => table.delta());
+    const blocks: Block[] = [];
+    for (const table of this.tables.values()) for (const block of table.delta()) blocks.push(this.marked(block));
+    return blocks.concat(...this.parts.map((part) => part.delta()));
   }
 
   commit(): void {
     for (const table of this.tables.values()) table.commit();
+    for (const part of this.parts) part.commit();
     this.isNew &&= this.entries === 0;
+    for (const part of this.parts) part.isNew = this.isNew;
   }
 
   rollback(): void {
     for (const table of this.tables.values()) table.rollback();
+    for (const part of this.parts) part.rollback();
+  }
+
+  private marked(block: Block): Block {
+    const { operator } = this;
+    return operator === undefined ? block : { ...block, header: { ...(block.header as TableHeader), operator } };
   }
 }

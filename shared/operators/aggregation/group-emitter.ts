@@ -1,0 +1,92 @@
+import type { Aggregation } from '../../query/graph.js';
+import { joinsOf, type Plan } from '../../query/plan.js';
+import type { Row } from '../../query/steps.js';
+import { MAX_TIME, MIN_TIME } from '../../query/time.js';
+import type { Folds } from '../aggregates/folds.js';
+import { blame, letterForRow } from '../dead-letter.js';
+import type { Key } from '../key.js';
+import type { Turn } from '../operator.js';
+import { Emitter } from '../output/emitter.js';
+import { groupId, rowStarter, toJson } from '../output/output.js';
+import type { Groups } from '../state/group-table.js';
+import type { State } from '../state/state.js';
+import type { Span } from '../windows/panes.js';
+import type { GroupOutput } from './group-output.js';
+
+/** Among the shown rows while no row has been written without being remembered. No row has this id. */
+const ALL_ARE_KNOWN = null;
+
+/** Writes an aggregate's rows to the sink. */
+export class GroupEmitter extends Emitter implements GroupOutput {
+  /** A replay can count a group's rows under another key, if reference data or an earlier operator's rows differ. */
+  readonly notesNewGroups: boolean;
+
+  constructor(
+    plan: Plan,
+    state: State,
+    private readonly aggregation: Aggregation,
+    private readonly folds: Folds,
+  ) {
+    super(plan, state);
+    this.notesNewGroups = plan.sink.keyed && !this.notesWritten && (joinsOf(plan).length > 0 || !plan.isSimple);
+    // After a map, a group's window and key no longer tell such a sink which row to remove.
+    this.remembers ||= this.changesRowsBy('map') && !plan.sink.findsById;
+  }
+
+  begin(turn: Turn): void {
+    if (turn.emitsChanges && !this.filters) this.noteWhetherAllAreKnown();
+  }
+
+  noteGroups({ output }: Turn, window: Span | undefined, keys: readonly Key[]): void {
+    const startRow = rowStarter(window, this.aggregation.keys);
+    for (const key of keys) {
+      output.written.push([
+        groupId(window, key),
+        this.plan.sink.findsById ? '{}' : toJson(startRow(key)),
+        window?.startMs ?? MIN_TIME,
+      ]);
+    }
+  }
+
+  emitGroups(turn: Turn, window: Span | undefined, groups: Groups): void {
+    if (window && window.startMs < turn.emitsFromMs) return;
+    const { keys } = this.aggregation;
+    const asColumns = this.plan.resultSteps.length === 0 && groups.keys.length > 1;
+    const results =
+      asColumns && !this.moves?.mayMove(window, groups.keys) ? groups.accumulators.plainResults() : undefined;
+    if (results) {
+      const header = { kind: 'groups', window, keys, fields: this.folds.names } as const;
+      return turn.output.addGroups(header, [groups.keys.slice(), ...results]);
+    }
+
+    const startRow = rowStarter(window, keys);
+    groups.keys.forEach((key, slot) => {
+      const id = groupId(window, key);
+      try {
+        this.emit(turn, id, this.finish(this.folds.assignResults(startRow(key), groups.accumulators, slot)), window);
+      } catch (error) {
+        turn.output.letters.push(letterForRow('failed', blame(error), startRow(key), id));
+        this.remove(turn, id, startRow(key));
+      }
+    });
+  }
+
+  removeGroup(turn: Turn, window: Span, key: Key): void {
+    if (window.startMs < turn.emitsFromMs) return;
+    this.remove(turn, groupId(window, key), rowStarter(window, this.aggregation.keys)(key));
+  }
+
+  /** Removes a row that the sink may have. `identity` stands in for one that was written and not remembered. */
+  private remove(turn: Turn, id: string, identity: Row): void {
+    if (this.plan.mode === 'append' || !turn.emitsChanges || this.hide(turn, id)) return;
+    const allAreKnown = this.filters || (this.remembers && this.shown.get(ALL_ARE_KNOWN) !== undefined);
+    if (!allAreKnown) turn.output.addRow(id, toJson(identity), { removed: true });
+  }
+
+  /** A map or another sink can come while the query runs, unlike a filter. */
+  private noteWhetherAllAreKnown(): void {
+    const isNoted = this.shown.get(ALL_ARE_KNOWN) !== undefined;
+    if (isNoted && !this.remembers) this.shown.delete(ALL_ARE_KNOWN);
+    if (!isNoted && this.remembers && this.state.isNew) this.shown.set(ALL_ARE_KNOWN, ['', MAX_TIME]);
+  }
+}

@@ -1,0 +1,214 @@
+import type { Block } from '../../codec/blocks.js';
+import { noCounts } from '../../ports/progress.js';
+import { formatDuration } from '../../query/duration.js';
+import { type NamedSource, sourceAt } from '../../query/plan.js';
+import type { Row } from '../../query/steps.js';
+import { END_OF_INPUT, formatTime, MAX_TIME, MIN_TIME } from '../../query/time.js';
+import { copyData } from '../copy.js';
+import { blame, type DeadLetterReason, type Letter } from '../dead-letter.js';
+import type { Graph } from '../graph/graph.js';
+import type { Route } from '../graph/route.js';
+import { type JoinTables, StepRunner } from '../graph/steps.js';
+import { type Item, keepEvent, type KeptEvent } from '../item.js';
+import type { Collector } from '../operator.js';
+import type { TimeSorter } from './time-sorter.js';
+
+export interface IntakeSetting {
+  readonly graph: Graph;
+  readonly tables: JoinTables;
+  readonly partition: string;
+  /** The partition's promise as it stood before this batch. */
+  readonly promiseMs: number;
+  /** What the partition's earlier events have vouched for, which the promise trails while rows are held. */
+  readonly vouchedMs?: number;
+  /** An event that arrives more than this after its time is history. */
+  readonly historyAgeMs?: number;
+  /** Takes the rows in place of `segments`. */
+  readonly sorter?: Pick<TimeSorter, 'add'>;
+  /** Picks rows that count, and that would be late but for a replay. */
+  readonly isDoubtful?: (item: Item) => boolean;
+  /** The command that would count a late event of this time. */
+  readonly replayCommand?: (timeMs: number) => string;
+}
+
+/** Takes one batch of events to segments: decodes, validates, runs the steps, judges lateness, splits by shard. */
+export class Intake {
+  readonly counts = noCounts();
+  readonly letters: Letter[] = [];
+  /** For each inlet, the rows that it has got. */
+  readonly rowsIn: number[];
+  /** Letters for the rows that `isDoubtful` picked, in case the replay does not write their windows. */
+  readonly doubtful: Letter[] = [];
+  /** The latest event time seen. */
+  latestMs = MIN_TIME;
+  /** The same, but with no event counting as later than its arrival, so that a fast clock makes nobody late. */
+  vouchedMs = MIN_TIME;
+  /** When the last event that had a time arrived. */
+  activeMs = MIN_TIME;
+  /** When the last event arrived that was history and moved the promise. */
+  historyMs = MIN_TIME;
+  /** What had been vouched for when the first such event came. */
+  beforeHistoryMs = MIN_TIME;
+  /** The most that an event was dated ahead of its arrival. */
+  aheadMs = 0;
+  earliestLateMs = MAX_TIME;
+  readonly source: NamedSource;
+  private readonly runner: StepRunner;
+  private readonly route: Route;
+  private readonly collectors: (Collector | undefined)[];
+  private readonly maxClockSkewMs: number;
+  private readonly historyAgeMs: number;
+
+  constructor(private readonly setting: IntakeSetting) {
+    const { graph, tables, partition } = setting;
+    this.source = sourceAt(graph.plan, partition);
+    this.route = graph.routeFrom(this.source);
+    this.runner = new StepRunner(this.route, tables, graph.entrances);
+    this.collectors = Array.from({ length: graph.shards });
+    this.rowsIn = graph.entrances.map(() => 0);
+    this.maxClockSkewMs = this.source.watermark?.maxClockSkewMs ?? Infinity;
+    this.historyAgeMs = setting.historyAgeMs ?? Infinity;
+  }
+
+  /** Takes the event's elements from `from` up to `end`. A caller that has split the body already gives them. */
+  add(event: KeptEvent, from = 0, end = Infinity, elements = event.part?.elements): void {
+    try {
+      elements ??= this.source.reader.split(event.body);
+    } catch (error) {
+      return this.setAside('invalid', blame(error), event, undefined);
+    }
+    const first = event.part?.firstElement ?? 0;
+    const last = Math.min(end, first + elements.length);
+    for (let element = Math.max(from, first); element < last; element++) {
+      const value = elements[element - first];
+      // A file's elements are read again after a lost race and for a dead letter, and a schema may pass parts of them on.
+      this.addElement(event, element, event.part && this.route.runsUserCode ? copyData(value) : value);
+    }
+  }
+
+  /** One for each shard. */
+  segments(): Block[][] {
+    return this.collectors.map((collector) => collector?.segment() ?? []);
+  }
+
+  private addElement(event: KeptEvent, element: number, value: unknown): void {
+    const { graph, partition, promiseMs, sorter, isDoubtful } = this.setting;
+    let row: Row;
+    try {
+      row = this.source.reader.parse(value);
+    } catch (error) {
+      return this.setAside('invalid', blame(error), event, element);
+    }
+
+    // All that can throw comes before the first row is collected, so an element counts whole or not at all.
+    const { sequenceNumber, enqueuedMs } = event;
+    let items: readonly Item[];
+    try {
+      items = this.runner.run({
+        partition,
+        sequenceNumber,
+        element,
+        event,
+        row,
+        timeMs: NaN,
+        key: null,
+        index: 0,
+        hasSiblings: false,
+        id: undefined,
+        to: 0,
+      });
+    } catch (error) {
+      return this.setAside('failed', blame(error), event, element);
+    }
+
+    const { latestMs } = this.runner;
+    if (latestMs - enqueuedMs > this.maxClockSkewMs) {
+      return this.setAside('future', this.describeFuture(latestMs, enqueuedMs), event, element);
+    }
+    if (latestMs > -Infinity) {
+      if (enqueuedMs - latestMs > this.historyAgeMs) this.noteHistory(latestMs, enqueuedMs);
+      this.latestMs = Math.max(this.latestMs, latestMs);
+      this.vouchedMs = Math.max(this.vouchedMs, Math.min(latestMs, enqueuedMs));
+      this.activeMs = enqueuedMs;
+      if (latestMs - enqueuedMs > this.aheadMs) this.aheadMs = latestMs - enqueuedMs;
+    }
+
+    let late: Item | undefined;
+    let collected = 0;
+    // An event that two branches read counts in both or in neither.
+    const isAllLate =
+      this.route.isForked && items.some((item) => graph.entrances[item.to].isLate(item.timeMs, promiseMs));
+    for (const item of items) {
+      if (isAllLate || graph.entrances[item.to].isLate(item.timeMs, promiseMs)) {
+        if (!late || item.timeMs < late.timeMs) late = item;
+        continue;
+      }
+      const shard = graph.shardOf(item);
+      if (sorter) sorter.add(item, shard);
+      else (this.collectors[shard] ??= graph.collect()).add(item);
+      this.rowsIn[item.to]++;
+      collected++;
+    }
+    if (late) {
+      this.earliestLateMs = Math.min(this.earliestLateMs, late.timeMs);
+      this.setAside('late', this.describeLate(late, collected), event, element, collected === 0);
+      return void Object.assign(this.letters.at(-1)!, { timeMs: late.timeMs });
+    }
+    if (isDoubtful && items.some(isDoubtful)) {
+      this.doubtful.push(this.letterFor('late', 'It came after its windows had closed.', event, element, false));
+    }
+    this.counts.read++;
+    if (collected > 0) this.counts.accepted++;
+    else this.counts.filtered++;
+  }
+
+  private noteHistory(timeMs: number, enqueuedMs: number): void {
+    const { promiseMs, vouchedMs = MIN_TIME } = this.setting;
+    const beforeMs = Math.max(vouchedMs, this.vouchedMs);
+    if (timeMs <= beforeMs || timeMs - this.source.watermark!.delayMs <= promiseMs) return;
+    if (this.historyMs === MIN_TIME) this.beforeHistoryMs = beforeMs;
+    this.historyMs = enqueuedMs;
+  }
+
+  private setAside(
+    reason: DeadLetterReason,
+    message: string,
+    event: KeptEvent,
+    element: number | undefined,
+    canRetry = true,
+  ): void {
+    this.counts.read++;
+    this.counts[reason === 'late' ? 'late' : 'rejected']++;
+    this.letters.push(this.letterFor(reason, message, event, element, canRetry));
+  }
+
+  private letterFor(
+    reason: DeadLetterReason,
+    message: string,
+    event: KeptEvent,
+    element: number | undefined,
+    canRetry: boolean,
+  ): Letter {
+    const { partition } = this.setting;
+    const kept = element === undefined ? event : keepEvent(event, element, this.source.reader);
+    return { reason, message, origin: { partition, event: kept, element }, canRetry };
+  }
+
+  private describeLate({ timeMs }: Item, collected: number): string {
+    const { promiseMs, replayCommand } = this.setting;
+    if (promiseMs === END_OF_INPUT) return 'It came after the input had ended.';
+    return [
+      `Its time ${formatTime(timeMs)} came after the watermark had reached ${formatTime(promiseMs)}.`,
+      'A longer watermark delay would have counted it.',
+      ...(collected > 0 ? [`Its ${collected} other rows did count.`] : []),
+      ...(replayCommand ? [`To count it now, run \`${replayCommand(timeMs)}\`.`] : []),
+    ].join(' ');
+  }
+
+  private describeFuture(timeMs: number, enqueuedMs: number): string {
+    return (
+      `Its time ${formatTime(timeMs)} is more than ${formatDuration(this.maxClockSkewMs)} after its arrival at ` +
+      `${formatTime(enqueuedMs)}. Set the sender's clock, or raise maxClockSkew.`
+    );
+  }
+}

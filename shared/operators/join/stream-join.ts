@@ -1,0 +1,159 @@
+import type { Block } from '../../codec/blocks.js';
+import { BUDGETS } from '../../ports/budgets.js';
+import { keepsUnmatched } from '../../query/flows/join.js';
+import { type Join, timeOrigins, timesOf } from '../../query/graph.js';
+import { MAX_TIME, MIN_TIME } from '../../query/time.js';
+import { copyData } from '../copy.js';
+import { settled } from '../graph/steps.js';
+import { type Item, timeIn } from '../item.js';
+import { keyReader } from '../key.js';
+import { collectItems, lighten } from '../logged-items.js';
+import type { Applier, Emitted, Inlet, Operator, Turn } from '../operator.js';
+import type { State } from '../state/state.js';
+import { hasKey, pairOf } from './pair.js';
+import { type Held, Limit, Side } from './side.js';
+
+const [LEFT, RIGHT] = [0, 1];
+
+/** Emits a match at once. It lets a row go once the watermark has passed its bound, and then emits it if it had none. */
+export function streamJoin(join: Join): Operator {
+  const keyOf = keyReader(join.keys);
+  const limits = join.bounds.map((bound) => new Limit(bound));
+  const closes = join.bounds.some(Boolean) && join.inputs.every(({ timing }) => timing === 'watermark');
+  const inletOf = (side: number): Inlet => ({
+    isLate: (timeMs, promiseMs) => closes && timeMs < promiseMs,
+    admit(item) {
+      item.key = keyOf(item.row);
+      limits[side].untilMs(item);
+      lighten(item);
+    },
+    collect: () => collectItems(side),
+  });
+  return {
+    waitsForWatermark: keepsUnmatched(join, LEFT) || keepsUnmatched(join, RIGHT),
+    closingTime(latestMs) {
+      const foreseen = limits.map((limit) => limit.foreseenMs(latestMs)).filter((ms) => ms < MAX_TIME);
+      return closes ? Math.max(latestMs, ...foreseen) + 1 : MIN_TIME;
+    },
+    inlets: [inletOf(LEFT), inletOf(RIGHT)],
+    open: (state) => new JoinApplier(join, state),
+  };
+}
+
+class JoinApplier implements Applier {
+  private readonly sides: readonly Side[];
+  private readonly strictKeys: readonly string[];
+  /** It gives left rows, each at most once. */
+  private readonly onlyTests: boolean;
+
+  constructor(
+    private readonly join: Join,
+    state: State,
+  ) {
+    this.sides = [new Side(state, join, LEFT), new Side(state, join, RIGHT)];
+    this.strictKeys = join.keys.filter((key) => !join.nullSafeKeys.includes(key));
+    this.onlyTests = join.type === 'semi' || join.type === 'anti';
+  }
+
+  apply(segments: readonly Block[], turn: Turn): number {
+    for (const { header, columns } of segments) {
+      for (const item of columns[0] as Item[]) this.add(header as number, item, turn);
+    }
+    for (let dueMs; (dueMs = this.dueMs()) <= turn.watermarkMs;) {
+      if (turn.output.size >= BUDGETS.turnRows) return Math.max(turn.previousWatermarkMs, dueMs - 1);
+      const side = this.sides[LEFT].dueMs === dueMs ? LEFT : RIGHT;
+      const held = this.sides[side].first;
+      if (!this.sides[side].remove(held)) this.emitUnmatched(side, held, turn);
+    }
+    return turn.watermarkMs;
+  }
+
+  dueMs(): number {
+    return Math.min(this.sides[LEFT].dueMs, this.sides[RIGHT].dueMs);
+  }
+
+  lastDueMs(limitMs: number): number {
+    return Math.max(...this.sides.map((side) => side.lastDueMs(limitMs)));
+  }
+
+  heldFromMs(column: number): number {
+    return Math.min(
+      ...timeOrigins(this.join, column).map((origin) => this.sides[origin.input].earliestMs(origin.column)),
+    );
+  }
+
+  private add(side: number, item: Item, turn: Turn): void {
+    const own = this.sides[side];
+    const held = own.heldOf(item);
+    if (!hasKey(this.strictKeys, item)) return this.emitUnmatched(side, held, turn);
+    const isMatched = side === LEFT && this.onlyTests ? this.test(held, turn) : this.matchAll(side, held, turn);
+    if (isMatched && side === LEFT && this.onlyTests) return;
+    own.add(held);
+    if (isMatched && keepsUnmatched(this.join, side)) own.noteMatch(held);
+  }
+
+  /** For a new left row of a semi or anti join, which one match settles. */
+  private test(left: Held, turn: Turn): boolean {
+    for (const right of this.sides[RIGHT].near(left.item.key, left)) {
+      if (this.settles(left, this.meets(left, right, turn), turn)) return true;
+    }
+    return false;
+  }
+
+  private matchAll(side: number, held: Held, turn: Turn): boolean {
+    const other = this.sides[1 - side];
+    let isMatched = false;
+    for (const found of [...other.near(held.item.key, held)]) {
+      const [left, right] = side === LEFT ? [held, found] : [found, held];
+      const verdict = this.meets(left, right, turn);
+      if (this.onlyTests) {
+        if (this.settles(left, verdict, turn)) other.remove(left);
+      } else if (verdict !== false) {
+        isMatched = true;
+        if (keepsUnmatched(this.join, 1 - side)) other.noteMatch(found);
+        if (verdict === true) turn.outlet.emit(this.pair(left, right));
+      }
+    }
+    return isMatched;
+  }
+
+  private settles(left: Held, verdict: boolean | 'failed', turn: Turn): boolean {
+    if (this.join.type === 'anti') return verdict !== false;
+    if (verdict === true) turn.outlet.emit(alone(left));
+    return verdict === true;
+  }
+
+  /** A pair that the condition throws on is a dead letter. Nobody can then say that either row has no match. */
+  private meets(left: Held, right: Held, turn: Turn): boolean | 'failed' {
+    const { condition } = this.join;
+    if (!condition) return true;
+    try {
+      const own = condition.isPure ? <Value>(value: Value) => value : copyData;
+      return Boolean(settled('where', condition.run(own(left.item.row), own(right.item.row))));
+    } catch (error) {
+      turn.outlet.setAside(this.pair(left, right), error);
+      return 'failed';
+    }
+  }
+
+  private emitUnmatched(side: number, held: Held, { outlet }: Turn): void {
+    if (!keepsUnmatched(this.join, side)) return;
+    outlet.emit(this.onlyTests ? alone(held) : side === LEFT ? this.pair(held, undefined) : this.pair(undefined, held));
+  }
+
+  private pair(left: Held | undefined, right: Held | undefined): Emitted {
+    const { keys, type, inputs } = this.join;
+    const { item: cause } = (type === 'right' ? right : (left ?? right))!;
+    const otherTimes: number[] = [];
+    [left, right].forEach((held, side) => {
+      for (let column = 0; column < timesOf(inputs[side]); column++)
+        otherTimes.push(held ? timeIn(held.item, column) : NaN);
+    });
+    const id = `(${left?.id ?? ''}|${right?.id ?? ''})`;
+    return { id, row: pairOf(keys, left?.item, right?.item), timeMs: cause.timeMs, otherTimes, cause };
+  }
+}
+
+function alone({ id, item }: Held): Emitted {
+  return { id, row: item.row, timeMs: item.timeMs, otherTimes: item.otherTimes, cause: item };
+}

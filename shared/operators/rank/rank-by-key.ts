@@ -1,0 +1,66 @@
+import type { Rank } from '../../query/graph.js';
+import { MAX_TIME, MIN_TIME } from '../../query/time.js';
+import type { Key } from '../key.js';
+import { collectItems, itemsIn, replacementsIn } from '../logged-items.js';
+import type { Operator, Turn } from '../operator.js';
+import { groupId } from '../output/output.js';
+import { admitToRank, entryOf, type Mark, type Placed, Standings } from './standings.js';
+
+/** The first rows of each key so far. A result row is named by its key and its position, and changes. */
+export function rankByKey(rank: Rank): Operator {
+  return {
+    waitsForWatermark: false,
+    closingTime: () => MIN_TIME,
+    inlets: [{ isLate: () => false, admit: admitToRank(rank), collect: collectItems }],
+    open(state) {
+      const standings = new Standings(state, rank);
+      const { table } = standings;
+      /** Where each changing row stands. All of those are kept, since any of the first may leave. */
+      const members = state.keyed<readonly (readonly [Key, Mark])[]>(
+        'members',
+        () => MAX_TIME,
+        () => 0,
+      );
+      const { changes } = rank.inputs[0];
+
+      const emitChanges = ({ outlet }: Turn, key: Key, before: readonly Placed[]): void => {
+        const after = standings.first(key);
+        if (!changes) standings.trim(key, after.length);
+        for (let at = 0; at < Math.max(before.length, after.length); at++) {
+          const [was, placed] = [before.at(at), after.at(at)];
+          if (was?.entry === placed?.entry && was?.place === placed?.place) continue;
+          const id = `${groupId(undefined, key)}:${at}`;
+          const cause = placed?.entry.item;
+          outlet.replace(id, cause && { id, row: standings.rowOf(placed), timeMs: cause.timeMs, cause });
+        }
+      };
+
+      return {
+        apply(segments, turn) {
+          const before = new Map<Key, Placed[]>();
+          const touch = (key: Key): void => void (before.has(key) || before.set(key, standings.first(key)));
+          const items = itemsIn(segments);
+          for (const item of changes ? [] : items) {
+            touch(item.key);
+            standings.offer(item.key, entryOf(item));
+          }
+          for (const [id, rows] of changes ? replacementsIn(items) : []) {
+            for (const [key, mark] of members.get(id) ?? []) {
+              touch(key);
+              table.remove(key, table.get(key)!.values(mark).next().value!);
+            }
+            const entries = rows.map(entryOf);
+            for (const entry of entries) {
+              touch(entry.item.key);
+              table.add(entry.item.key, entry);
+            }
+            members.set(id, rows.at(0)?.change && entries.map(({ item, by }) => [item.key, { by }]));
+          }
+          for (const [key, placed] of before) emitChanges(turn, key, placed);
+          return turn.watermarkMs;
+        },
+        dueMs: () => MAX_TIME,
+      };
+    },
+  };
+}

@@ -1,0 +1,124 @@
+import { QueryError } from '../ports/errors.js';
+import type { Reference } from '../ports/reference.js';
+import { checkFields, checkFunction, checkOptions } from './checks.js';
+import { type Duration, parseDuration } from './duration.js';
+import { withStep } from './flows/flow.js';
+import { asOfJoin, join } from './flows/join.js';
+import type { Flow, Join, JoinType } from './graph.js';
+import type { Row } from './steps.js';
+import type { FieldOf, Flat, KeyField } from './types.js';
+import type { CalendarWindow, FixedWindow } from './windows.js';
+
+export interface ReferenceJoinOptions<Row, Other> {
+  /** The field or fields that both sides share. */
+  readonly on: (KeyField<Row> & keyof Other) | readonly (KeyField<Row> & keyof Other)[];
+}
+
+/** The fields that both sides have, with values that can be equal. */
+export type SharedKey<Left, Right> = {
+  [Field in KeyField<Left> & KeyField<Right>]: [NonNullable<Left[Field]> & NonNullable<Right[Field]>] extends [never]
+    ? never
+    : Field;
+}[KeyField<Left> & KeyField<Right>];
+
+export interface JoinOptions<Left, Right, Keys> {
+  /** The field or fields that both sides share. With none, every row meets every other. */
+  readonly on: Keys | readonly Keys[];
+  /**
+   * How far the right row's time may be from the left one's, ends included. `until` names a time in the left row.
+   * What is left out of the object is 0.
+   */
+  readonly within?:
+    | Duration
+    | { readonly before?: Duration; readonly after?: Duration; readonly until?: never }
+    | { readonly before?: Duration; readonly until: FieldOf<Left, Date>; readonly after?: never };
+  /** Both rows fall in the same tumbling window, or with `same` are results of the same window. */
+  readonly window?: FixedWindow | CalendarWindow | 'same';
+  /** A further condition for a match. */
+  readonly where?: (left: Left, right: Right) => boolean;
+}
+
+export interface AsOfOptions<Keys> {
+  readonly on: Keys | readonly Keys[];
+  /** A right row holds for this long at most. By default it holds until the next. */
+  readonly within?: Duration;
+}
+
+/** A row of a join. */
+export type Pair<Left, Right, Keys> = Flat<
+  { [Field in Keys & string]: KeyOf<Left, Field> | KeyOf<Right, Field> } & { left: Left; right: Right }
+>;
+
+type KeyOf<Side, Field> = Side extends null ? never : Field extends keyof Side ? Side[Field] : never;
+
+type Untyped = JoinOptions<Row, Row, string>;
+
+export function joinReference(flow: Flow, other: object, options: Untyped, keepsUnmatched: boolean): Flow {
+  const what = keepsUnmatched ? 'leftJoin()' : 'join()';
+  const { on } = checkOptions(what, options, ['on']);
+  if (typeof other !== 'object' || other === null || !('load' in other || Symbol.iterator in other)) {
+    throw new QueryError(`${what} takes a stream, reference data such as blobReference(…), or an array of rows.`);
+  }
+  const reference = 'load' in other ? (other as Reference<Row>) : rowsInCode([...(other as Row[])]);
+  return withStep(flow, { kind: 'join', reference, on: checkFields('join', [on].flat()), keepsUnmatched });
+}
+
+export function joinStreams(type: JoinType, left: Flow, right: Flow, options: Untyped): Flow {
+  const { on, where } = checkOptions('A join of two streams', options, ['on', 'within', 'window', 'where']);
+  const condition = where && { run: checkFunction('where', where) };
+  return join(left, right, {
+    type,
+    keys: keysIn(on),
+    nullSafeKeys: [],
+    bounds: boundsOf(left, right, options),
+    condition,
+  });
+}
+
+export function joinAsOf(left: Flow, right: Flow, options: AsOfOptions<string>): Flow {
+  const { on, within } = checkOptions('asOfJoin()', options, ['on', 'within']);
+  return asOfJoin(left, right, keysIn(on), within === undefined ? Infinity : parseDuration(within, 'within', 0));
+}
+
+function keysIn(on: string | readonly string[]): readonly string[] {
+  return Array.isArray(on) && on.length === 0 ? [] : checkFields('join', [on].flat());
+}
+
+function boundsOf(left: Flow, right: Flow, { within, window }: Untyped): Join['bounds'] {
+  if (window !== undefined && within !== undefined) throw new QueryError('Give a join either within or window.');
+  if (window === 'same') {
+    if (left.windows !== undefined && left.windows === right.windows) return [offset(), offset()];
+    throw new QueryError(
+      `window: 'same' joins the results of equal windows, and these are of ${left.windows ?? 'no closing window'} and ` +
+        `${right.windows ?? 'no closing window'}. Use one window on both sides, or give the join tumbling(…).`,
+    );
+  }
+  if (window !== undefined) {
+    if (window?.kind === 'calendar' || (window?.kind === 'fixed' && window.slideMs === window.sizeMs)) {
+      return [
+        { kind: 'window', window },
+        { kind: 'window', window },
+      ];
+    }
+    throw new QueryError("A join's window is tumbling(…) or 'same'. For rows that lie near each other, use within.");
+  }
+  if (within === undefined) return [undefined, undefined];
+  if (typeof within !== 'object') return [offset(within), offset(within)];
+  const { before, after, until } = checkOptions('within', within, ['before', 'after', 'until']);
+  if (until === undefined) return [offset(after), offset(before)];
+  if (after !== undefined) throw new QueryError('Give within either after or until.');
+  return [{ kind: 'field', field: checkFields('until', [until])[0], shiftMs: 0 }, offset(before)];
+}
+
+function offset(length: Duration = '0 ms'): Join['bounds'][0] {
+  return { kind: 'offset', ms: parseDuration(length, 'within', 0) };
+}
+
+function rowsInCode(rows: readonly Row[]): Reference<Row> {
+  return {
+    label: `${rows.length} rows in code`,
+    refreshMs: Infinity,
+    resources: [],
+    load: () => Promise.resolve(rows),
+  };
+}

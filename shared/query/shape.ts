@@ -1,0 +1,108 @@
+import { describeNode, nameOf } from './describe.js';
+import { formatDuration } from './duration.js';
+import { historyOf } from './flows/over.js';
+import { type Flow, isNode, type Node } from './graph.js';
+import { computationOf, dedupeOf, hasWatermark, type Plan, stepsFrom } from './plan.js';
+import { describeWindow } from './windows.js';
+
+/**
+ * The parts of a query that give its stored state a meaning. It is stored, and a query whose shape differs is refused.
+ * Steps are not among them, and nor are aggregates, since each one's state carries its own name.
+ */
+export type Shape = Readonly<Record<string, string>>;
+
+export function shapeOf(plan: Plan): Shape {
+  const { sources, mode } = plan;
+  const timeFields = sources.map((source) => {
+    const fields = stepsFrom(plan, source).flatMap((step) => (step.kind === 'time' ? step.field : []));
+    return [...new Set(fields)].join(' and ') || 'none';
+  });
+  return {
+    source: sources.map(({ label }) => label).join(', '),
+    'event time': timeFields.join(', '),
+    watermark: hasWatermark(plan) ? 'on' : 'off',
+    ...(plan.isSimple ? simpleShape(plan) : graphShape(plan)),
+    // Only a query that filters its results remembers which rows the sink has.
+    'filter on results': mode !== 'append' && plan.resultSteps.some(({ kind }) => kind === 'filter') ? 'on' : 'off',
+    mode,
+    'shard count': String(plan.shards),
+  };
+}
+
+export function shapeChanges(stored: Shape, current: Shape): string[] {
+  // A simple query and a graph have different parts, and a list of those would hide what happened.
+  const parts = Object.keys({ ...stored, ...current });
+  const shown =
+    'operators' in stored === 'operators' in current
+      ? parts
+      : parts.filter((part) => part === 'operators' || (part in stored && part in current));
+  const textOf = (shape: Shape, part: string): string =>
+    shape[part] ?? (part === 'operators' ? simpleOperators(shape) : 'none');
+  return shown
+    .filter((part) => textOf(stored, part) !== textOf(current, part))
+    .map((part) => {
+      const [was, is] = part.endsWith('s') && !part.includes(' ') ? ['were', 'are'] : ['was', 'is'];
+      return `its ${part} ${was} ${textOf(stored, part)} and ${is} now ${textOf(current, part)}`;
+    });
+}
+
+function simpleShape(plan: Plan): Shape {
+  const [computation, dedupe] = [computationOf(plan), dedupeOf(plan)];
+  const window = computation?.kind === 'aggregate' ? computation.window : undefined;
+  const kinds = { aggregate: 'aggregate', state: 'custom state' };
+  return {
+    'duplicate check': dedupe ? describeNode(dedupe)[0] : 'none',
+    computation: computation ? kinds[computation.kind] : 'none',
+    key: JSON.stringify(computation?.keys ?? []),
+    window: window ? describeWindow(window) : 'none',
+    'state version': String(computation?.kind === 'state' ? (computation.handler.version ?? 1) : 1),
+  };
+}
+
+function simpleOperators(shape: Shape): string {
+  const parts = [shape['duplicate check'], shape.computation].filter((part) => part !== 'none');
+  return `[${parts.join(' then ')}]`;
+}
+
+function graphShape(plan: Plan): Shape {
+  const { nodes, stages } = plan;
+  const describeInput = ({ branches, timing, changes }: Flow): string => {
+    const names = branches.map(({ from, times }) => {
+      const isOwn = times.every(({ column, shiftMs }, at) => column === at && shiftMs === 0);
+      const links = times.map(({ column, shiftMs }) => `${column}${shiftMs ? ` + ${formatDuration(shiftMs)}` : ''}`);
+      return `${isNode(from) ? nameOf(plan, from) : from.label}${isOwn ? '' : ` by time ${links.join(', ')}`}`;
+    });
+    return `${names.join(' + ')}${changes ? ', changing' : ''}${timing === 'watermark' ? '' : ', with no watermark'}`;
+  };
+  const operators = nodes.map((node): [string, string] => [
+    nameOf(plan, node),
+    [...partsOf(node), `of ${node.inputs.map(describeInput).join(' and ')}`].join(' '),
+  ]);
+  return {
+    operators: `[${operators.map(([name]) => name).join(', ')}]`,
+    ...Object.fromEntries(operators),
+    ...(plan.shards > 1 && { stages: JSON.stringify(stages) }),
+  };
+}
+
+function partsOf(node: Node): string[] {
+  const key = `by ${JSON.stringify(node.keys)}`;
+  switch (node.kind) {
+    case 'aggregate':
+      return [...(node.window ? [describeWindow(node.window)] : []), key];
+    case 'state':
+      return [`version ${node.handler.version ?? 1}`, key];
+    case 'join':
+      return [
+        ...describeNode({ ...node, condition: undefined }),
+        ...node.nullSafeKeys.map((each) => `null-safe ${each}`),
+      ];
+    case 'over': {
+      // A column that needs more than was kept can tell, unless the key has been forgotten.
+      const { ms, isForEver } = historyOf(node);
+      return [key, isForEver ? 'keeping every key' : `keeping ${formatDuration(ms)}`];
+    }
+    default:
+      return describeNode(node);
+  }
+}

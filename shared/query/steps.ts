@@ -1,0 +1,62 @@
+import type { Reference } from '../ports/reference.js';
+
+/** A row once the builder has checked its type. */
+export type Row = Readonly<Record<string, unknown>>;
+
+/** The event that a row came from. */
+export interface EventMetadata {
+  /** In a query of several sources it starts with the source's name, as in `orders/0`. */
+  readonly partition: string;
+  readonly sequenceNumber: number;
+  readonly enqueuedTime: Date;
+  readonly properties: Readonly<Record<string, unknown>>;
+  /** The sender, as IoT Hub authenticated it. */
+  readonly deviceId: string | undefined;
+  /** The file, in a source of files. */
+  readonly file: string | undefined;
+}
+
+export interface JoinStep {
+  readonly kind: 'join';
+  readonly reference: Reference<Row>;
+  readonly on: readonly string[];
+  readonly keepsUnmatched: boolean;
+}
+
+/** Takes each row's event time from a field. The time then travels with the row, whatever later steps do. */
+export interface TimeStep {
+  readonly kind: 'time';
+  readonly field: string;
+  readonly watermark?: Watermark;
+}
+
+/** A pure step leaves its row as it is, keeps no part of it, and gets no event. */
+interface MayBePure {
+  readonly isPure?: boolean;
+}
+
+/** Steps on result rows get no event. */
+export type RowStep<Event = undefined> =
+  | { readonly kind: 'select'; readonly fields: readonly string[] }
+  | (MayBePure & { readonly kind: 'map' | 'filter'; readonly run: (row: Row, event: Event) => unknown });
+
+export type Step =
+  | RowStep<EventMetadata>
+  | (MayBePure & { readonly kind: 'flatMap'; readonly run: (row: Row, event: EventMetadata) => unknown })
+  | JoinStep
+  | TimeStep;
+
+export interface Watermark {
+  readonly delayMs: number;
+  readonly maxClockSkewMs: number;
+  readonly closeAfterQuietMs: number | undefined;
+}
+
+export function isRowStep(step: Step): boolean {
+  return step.kind === 'select' || step.kind === 'map' || step.kind === 'filter';
+}
+
+/** Whether it runs code that could change or keep the row that it is given. */
+export function isUserStep(step: Step): boolean {
+  return step.kind !== 'select' && step.kind !== 'time' && step.kind !== 'join' && !step.isPure;
+}

@@ -1,0 +1,58 @@
+import { QueryError } from '../ports/errors.js';
+import { checkFields, checkOptions } from './checks.js';
+import { rank } from './flows/rank.js';
+import type { Flow } from './graph.js';
+import type { Flat, KeyField } from './types.js';
+import type { Window } from './windows.js';
+
+export interface TopOptions<Row, Place extends string> {
+  /** The greatest values come first, and null last. Further fields settle ties, and then the earlier event wins. */
+  readonly by: KeyField<Row> | readonly KeyField<Row>[];
+  /** The least values come first. */
+  readonly ascending?: boolean;
+  /** Rows that tie share a place, and all that tie for the last one stay. */
+  readonly withTies?: boolean;
+  /** The field that gets a row's place, from 1. The default is `rank`. */
+  readonly as?: Place;
+}
+
+export type Ranked<Row, Place extends string> = Flat<Omit<Row, Place> & Record<Place, number>>;
+
+/** With no window of its own, it ranks the results of windows by window, and other rows for ever. */
+export function top(
+  input: Flow,
+  keys: readonly string[],
+  window: Window | undefined,
+  limit: number,
+  given: object,
+): Flow {
+  const options = given as TopOptions<Record<string, string>, string>;
+  const {
+    by,
+    ascending,
+    withTies,
+    as = 'rank',
+  } = checkOptions('top()', options, ['by', 'ascending', 'withTies', 'as']);
+  if (window?.kind === 'session') {
+    throw new QueryError('top() takes tumbling(…) or sliding(…). Of a session, aggregate with maxBy() or minBy().');
+  }
+  return rank(input, {
+    keys,
+    order: checkFields('top', [by].flat()).map((field) => ({ field, isDescending: !ascending, nullsFirst: false })),
+    limit,
+    sharesPlaces: withTies === true,
+    placeField: checkFields('as', [as])[0],
+    window: window ?? (input.windows === undefined ? undefined : 'same'),
+  });
+}
+
+export function latest(input: Flow, keys: readonly string[]): Flow {
+  return rank(input, {
+    keys,
+    order: 'latest',
+    limit: 1,
+    sharesPlaces: false,
+    placeField: undefined,
+    window: undefined,
+  });
+}
