@@ -1,6 +1,7 @@
 import type { PartitionContext, ReceivedEventData } from '@azure/event-hubs';
-import { toBytes } from '../../shared/azure/hub-events.js';
+import { headersOf, toBytes } from '../../shared/azure/hub-events.js';
 import { asBuffer } from '../../shared/codec/buffers.js';
+import { asTriggerGives } from '../../shared/formats/properties.js';
 import type { EventHubBinding, TypedData } from '../app/core.js';
 import { CommandError } from '../errors.js';
 import type { Request } from './host.js';
@@ -81,8 +82,9 @@ function singleMetadata(event: ReceivedEventData): Record<string, TypedData> {
 
 function systemProperties(event: ReceivedEventData): object {
   const time = enqueuedTime(event);
+  const { messageAnnotations, properties } = event.getRawAmqpMessage();
   return {
-    ...event.getRawAmqpMessage().messageAnnotations,
+    ...(asTriggerGives({ ...messageAnnotations, ...headersOf(properties) }) as object),
     'x-opt-enqueued-time': `${time}+00:00`,
     SequenceNumber: event.sequenceNumber,
     Offset: Number(event.offset),

@@ -1,7 +1,15 @@
 import type { BlobClient, ContainerClient, RestError } from '@azure/storage-blob';
 import { buffer } from 'node:stream/consumers';
+import { BUDGETS } from '../ports/budgets.js';
 import type { Environment } from '../ports/environment.js';
-import { type Content, FileGoneError, type Folder, isSameContent, type ListedFile } from '../ports/folder.js';
+import {
+  type ByteRange,
+  type Content,
+  FileGoneError,
+  type Folder,
+  isSameContent,
+  type ListedFile,
+} from '../ports/folder.js';
 import { type Lazy, lazy } from '../tasks/lazy.js';
 import { openBlobContainer } from './clients.js';
 import { callService, statusOf } from './service-call.js';
@@ -12,9 +20,6 @@ export interface BlobFolderAddress {
   /** Empty, or ending in a slash. */
   readonly prefix: string;
 }
-
-/** A file comes in ranges, so that no connection stays open while its rows are committed. */
-const RANGE_BYTES = 4 * 1024 * 1024;
 
 /** The blobs under a prefix, in Blob storage or through the Blob endpoint of Data Lake Storage. */
 export class BlobFolder implements Folder {
@@ -50,11 +55,11 @@ export class BlobFolder implements Folder {
     } while (continuationToken);
   }
 
-  async *read(file: ListedFile): AsyncGenerator<Uint8Array> {
+  async *read(file: ListedFile, { start, end }: ByteRange = { start: 0, end: file.size }): AsyncGenerator<Uint8Array> {
     const blob = (await this.#container.get()).getBlobClient(this.#prefix + file.name);
     let { etag } = file;
-    for (let offset = 0; offset < file.size;) {
-      const count = Math.min(RANGE_BYTES, file.size - offset);
+    for (let offset = start; offset < end;) {
+      const count = Math.min(BUDGETS.fileRangeBytes, end - offset);
       const range = await callService(this.#service, (signal) => download(blob, { etag, offset, count }, signal));
       if (range instanceof Uint8Array) {
         offset += count;
@@ -68,6 +73,29 @@ export class BlobFolder implements Folder {
         etag = range.etag;
       }
     }
+  }
+
+  async peek(name: string, range: ByteRange): Promise<Uint8Array> {
+    const blob = (await this.#container.get()).getBlobClient(this.#prefix + name);
+    const bytes = await callService(this.#service, (signal) => downloadCurrent(blob, range, signal));
+    if (typeof bytes === 'string') throw new FileGoneError(bytes);
+    return bytes;
+  }
+}
+
+async function downloadCurrent(
+  blob: BlobClient,
+  { start, end }: ByteRange,
+  abortSignal: AbortSignal,
+): Promise<Uint8Array | 'deleted' | 'archived'> {
+  try {
+    const { readableStreamBody, contentLength } = await blob.download(start, end - start, { abortSignal });
+    const bytes = readableStreamBody && (await buffer(readableStreamBody));
+    if (!bytes || bytes.length !== contentLength)
+      throw new Error(`it sent ${bytes?.length ?? 0} of ${contentLength} bytes`);
+    return bytes;
+  } catch (error) {
+    return statusOf(error) === 416 ? new Uint8Array() : fateOf(error);
   }
 }
 

@@ -1,8 +1,7 @@
 // An event reaches a query through the trigger or through the SDK. Both ways must give the same `SourceEvent`.
 import type { ReceivedEventData } from '@azure/event-hubs';
+import { asTriggerGives, deviceIdOf, systemPropertiesOf, unlessEmpty } from '../formats/properties.js';
 import type { SourceEvent } from '../ports/source.js';
-
-const DEVICE_ID = 'iothub-connection-device-id';
 
 type Fields = Readonly<Record<string, unknown>>;
 
@@ -36,12 +35,14 @@ export function fromTrigger(bodies: unknown, metadata: Fields = {}): TriggerBatc
   const events = bodies.map((body, index): SourceEvent => {
     // Events that were sent together share their time.
     if (index === 0 || enqueuedTimes[index] !== enqueuedTimes[index - 1]) enqueuedMs = toMs(enqueuedTimes[index]);
+    const system = systemPropertiesOf(systemProperties[index]);
     return {
       sequenceNumber: toSequenceNumber(sequenceNumbers[index]),
       enqueuedMs,
       body,
       properties: unlessEmpty(properties[index]),
-      deviceId: deviceIdOf(systemProperties[index]),
+      systemProperties: system,
+      deviceId: deviceIdOf(system),
     };
   });
   return { partition: String(partition), events };
@@ -50,14 +51,27 @@ export function fromTrigger(bodies: unknown, metadata: Fields = {}): TriggerBatc
 /** Reads an event that the SDK received with `skipParsingBodyAsJson`. */
 export function fromReceived(event: ReceivedEventData): SourceEvent {
   // Only the raw message still tells a date from a number.
-  const properties = unlessEmpty(event.getRawAmqpMessage().applicationProperties);
+  const message = event.getRawAmqpMessage();
+  const properties = unlessEmpty(message.applicationProperties);
+  const given = systemPropertiesOf({ ...message.messageAnnotations, ...headersOf(message.properties) });
+  const system = given && (asTriggerGives(given) as Fields);
   return {
     sequenceNumber: event.sequenceNumber,
     enqueuedMs: event.enqueuedTimeUtc.getTime(),
     body: toBytes(event.body),
     properties: properties && (asTriggerGives(properties) as Fields),
-    deviceId: deviceIdOf(event.systemProperties),
+    systemProperties: system,
+    deviceId: deviceIdOf(system),
   };
+}
+
+/** The fixed properties of an AMQP message as the host has them: under their names in the standard, with times as dates. */
+export function headersOf(properties: object = {}): Fields {
+  const entries = Object.entries(properties).map(([name, value]: [string, unknown]) => [
+    name.replace(/[A-Z]/g, (letter) => `-${letter.toLowerCase()}`),
+    name.endsWith('Time') && typeof value === 'number' ? new Date(value) : value,
+  ]);
+  return Object.fromEntries(entries) as Fields;
 }
 
 /** Some releases of the Node worker pass 64-bit integers as their two halves. */
@@ -79,29 +93,6 @@ function toMs(value: unknown): number {
   const ms = match ? Date.parse(match[1] ? match[0] : `${match[0]}Z`) : NaN;
   if (Number.isNaN(ms)) throw triggerError(`the enqueued time ${JSON.stringify(value)}`);
   return ms;
-}
-
-function deviceIdOf(systemProperties: Fields | null | undefined): string | undefined {
-  const deviceId = systemProperties?.[DEVICE_ID];
-  return typeof deviceId === 'string' ? deviceId : undefined;
-}
-
-function unlessEmpty(fields: Fields | null | undefined): Fields | undefined {
-  for (const name in fields) if (Object.hasOwn(fields, name)) return fields;
-  return undefined;
-}
-
-/** The host turns properties into JSON as .NET does, and the library lowers the first letter of every name. */
-function asTriggerGives(value: unknown): unknown {
-  if (typeof value !== 'object' || value === null) return value;
-  if (value instanceof Date) return value.toISOString().replace(/\.?0*Z$/, 'Z');
-  if (Buffer.isBuffer(value)) return value.toString('base64');
-  if (Array.isArray(value)) return value.map(asTriggerGives);
-  const fields: Record<string, unknown> = {};
-  for (const [name, each] of Object.entries(value)) {
-    fields[name.charAt(0).toLowerCase() + name.slice(1)] = asTriggerGives(each);
-  }
-  return fields;
 }
 
 /** Nearly every body is one data section, but AMQP also allows several, none, or a typed value. */

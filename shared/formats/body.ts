@@ -1,29 +1,25 @@
 import { asBuffer } from '../codec/buffers.js';
 import { QueryError } from '../ports/errors.js';
-import { csvLine } from './csv-cells.js';
-import { refuseBinary } from './detect.js';
+import { AvroContainer } from './avro/container.js';
+import { DECODED, withBytes } from './body-of.js';
+import { containerOf, refuseBinary, settingsFor } from './detect.js';
 import { Elements, tooLarge, Undecodable, UnreadableError } from './elements.js';
 import { FlatJson } from './flat-json.js';
 import { gunzipBody, isGzip } from './gzip.js';
 import { JsonSplitter, SHORT_JSON } from './json-splitter.js';
 import { isPlain } from './json-value.js';
-import type { Decoder, ReaderOptions } from './options.js';
-import { isRecord, type Shape } from './shape.js';
+import type { Decoder, Settings, TextFormat } from './options.js';
+import { isRecord } from './shape.js';
 import { createSplitter } from './splitters.js';
-import { bytesOfText, markedEncoding, TextStream, UTF8_BOM } from './text.js';
+import { markedEncoding, TextStream } from './text.js';
 
-/** A reader's options, with what follows from them. */
-export interface Settings extends ReaderOptions {
-  readonly shape: Shape;
-  readonly maxBytes: number;
-}
-
-const MOST_ELEMENTS = 1_000_000;
+export const MOST_ELEMENTS = 1_000_000;
 const MOST_UNDECODABLE = 1000;
 const STEP_BYTES = 16 * 1024;
-/** Starts an element that a user's decoder made, written as JSON since nothing here can encode it again. */
-const DECODED = Buffer.from('tidemark-element/1\n');
+const TOO_MANY = `The body holds more than ${MOST_ELEMENTS} elements. Send smaller ones`;
+const EMPTY = 'The body is empty. If that means deleted, add .nullable() to the schema, and filter out the null rows';
 
+/** With `rowsAt`, the elements that it gives are the envelopes. */
 export function bodySplitter(settings: Settings): (body: Uint8Array) => readonly unknown[] {
   const { format = 'json', encoding, maxBytes } = settings;
   if (format !== 'json' || encoding !== undefined) return (body) => splitBody(body, settings);
@@ -60,34 +56,43 @@ export function decode(decoder: Decoder, bytes: Uint8Array): readonly unknown[] 
   return isRecord(value) && 'next' in value && Symbol.iterator in value ? [...(value as Iterable<unknown>)] : [value];
 }
 
-/** A body that splits into this one element. */
-export function bodyOf(element: unknown, { format, encoding, delimiter = ',', columns }: Settings): Uint8Array {
-  if (typeof format === 'function') {
-    return element instanceof Undecodable ? element.bytes : Buffer.concat([DECODED, bytesOfText(jsonOf([element]))]);
-  }
-  let bytes: Uint8Array;
-  if (element instanceof Undecodable) bytes = element.bytes;
-  else if (format === 'lines') bytes = bytesOfText(String(element));
-  else if (format === 'csv' && isRecord(element)) {
-    const names = columns ?? Object.keys(element);
-    const values = new Map(Object.entries(element).map(([name, value]) => [name.trim().toLowerCase(), value]));
-    const cells = names.map((name) => cellOf(element[name] ?? values.get(name.trim().toLowerCase())));
-    bytes = bytesOfText((columns ? [cells] : [names, cells]).map((row) => csvLine(row, delimiter)).join('\n'));
-  } else bytes = bytesOfText(jsonOf(Array.isArray(element) ? [element] : element));
-  return encoding === undefined ? bytes : Buffer.concat([UTF8_BOM, bytes]);
-}
-
-function splitBody(sent: Uint8Array, settings: Settings): readonly unknown[] {
-  const { format = 'json', shape, maxBytes } = settings;
+function splitBody(sent: Uint8Array, given: Settings): readonly unknown[] {
+  const { maxBytes } = given;
   if (sent.length > maxBytes) throw new UnreadableError(tooLarge('The body', maxBytes));
   const body = isGzip(sent) ? gunzipBody(sent, maxBytes) : sent;
-  if (typeof format === 'function') {
-    if (!DECODED.equals(body.subarray(0, DECODED.length))) return decode(format, body);
-    return splitBody(body.subarray(DECODED.length), { ...settings, format: 'json', encoding: undefined });
+  if (DECODED.equals(body.subarray(0, DECODED.length))) {
+    return splitBody(body.subarray(DECODED.length), { ...given, format: 'json', encoding: undefined }).map(withBytes);
   }
+  if (containerOf(body, given) === 'avro') return splitAvro(body, maxBytes);
+  const settings = settingsFor(body, given);
+  const { format = 'json' } = settings;
+  if (typeof format !== 'function') return splitText(body, format, settings);
+  try {
+    return decode(format, body);
+  } catch (error) {
+    if (body.length > 0 || !settings.allowsNull || error instanceof QueryError) throw error;
+    return [null];
+  }
+}
+
+function splitAvro(body: Uint8Array, maxBytes: number): readonly unknown[] {
+  const container = new AvroContainer(maxBytes);
+  container.push(body);
+  container.end();
+  const blocks: (readonly unknown[])[] = [];
+  let [bytes, count] = [0, 0];
+  for (const block of container.take()) {
+    if ((bytes += block.bytes) > maxBytes) throw new UnreadableError(tooLarge('The unzipped body', maxBytes));
+    if ((count += block.elements.length) > MOST_ELEMENTS) throw new UnreadableError(TOO_MANY);
+    blocks.push(block.elements);
+  }
+  return blocks.flat();
+}
+
+function splitText(body: Uint8Array, format: TextFormat, settings: Settings): readonly unknown[] {
   refuseBinary(body);
   const stream = new TextStream(markedEncoding(body) ?? settings.encoding);
-  const splitter = createSplitter(format, shape, settings);
+  const splitter = createSplitter(format, settings);
   const out = new Elements();
   const undecodable: Undecodable[] = [];
   let isBlank = true;
@@ -100,25 +105,14 @@ function splitBody(sent: Uint8Array, settings: Settings): readonly unknown[] {
     if (isLast) splitter.end(out);
     undecodable.push(...out.elements.slice(checked).filter((element) => element instanceof Undecodable));
     if (undecodable.length > MOST_UNDECODABLE) break;
-    if (out.elements.length > MOST_ELEMENTS) {
-      throw new UnreadableError(`The body holds more than ${MOST_ELEMENTS} elements. Send smaller ones`);
-    }
+    if (out.elements.length > MOST_ELEMENTS) throw new UnreadableError(TOO_MANY);
   }
-  if (isBlank) throw new UnreadableError('The body is empty');
+  if (isBlank && settings.allowsNull) return [null];
+  if (isBlank) throw new UnreadableError(EMPTY);
   // Such a body is rejected whole, so that it can be mended and sent again whole.
   const isRuined =
     undecodable.length > Math.min(MOST_UNDECODABLE, out.elements.length - 1) ||
     (splitter instanceof JsonSplitter && splitter.sawBrokenArray);
   if (isRuined && undecodable.length > 0) throw new UnreadableError(undecodable[0].reason);
   return out.elements;
-}
-
-function jsonOf(value: unknown): string {
-  return JSON.stringify(value, (_key, item: unknown) => (typeof item === 'bigint' ? String(item) : item)) ?? 'null';
-}
-
-function cellOf(value: unknown): string {
-  if (typeof value !== 'number') return typeof value === 'string' ? value : '';
-  // A fourth decimal keeps 1.234 from looking like a thousand and more.
-  return /\.\d{3}$/.test(String(value)) ? `${value}0` : String(value);
 }

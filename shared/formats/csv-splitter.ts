@@ -37,6 +37,12 @@ export class CsvSplitter extends LineSplitter {
     if (typeof findHeader(this.#head, this.shape, this.options) !== 'string') this.#start(out);
   }
 
+  override pause(out: Elements, isRest: boolean): void {
+    super.pause(out, isRest);
+    // Rows that waited for a better header would belong to another part of the file once the schema changes.
+    if (!this.#table && !this.#head.every(isFiller)) this.#start(out);
+  }
+
   protected override settle(out: Elements): void {
     if (!this.#table && !this.#head.every(isFiller)) this.#start(out);
     while (this.#table && this.#open) this.#giveUp(this.#table, out);

@@ -1,16 +1,18 @@
 import { asBuffer } from '../codec/buffers.js';
 import { UnreadableError } from './elements.js';
-import type { TextFormat } from './options.js';
-import type { Shape } from './shape.js';
+import type { Settings, TextFormat } from './options.js';
+import { UNKNOWN, type Shape } from './shape.js';
+import { markedEncoding, TextStream } from './text.js';
 
-/** How many bytes `refuseBinary` and `markedEncoding` need. */
+/** How many bytes tell what a body or a file is. */
 export const SIGNATURE_BYTES = 4;
 
+const [AVRO, PARQUET] = ['4f626a01', '50415231'];
 const SIGNATURES = new Map([
   ['504b0304', 'a zip archive or an Excel workbook. Unzip it, or save it as CSV'],
   ['d0cf11e0', 'an Excel workbook. Save it as CSV'],
-  ['50415231', 'Parquet. Pass a decoder as the format'],
-  ['4f626a01', 'Avro. Pass a decoder as the format'],
+  [PARQUET, 'Parquet, which is read from files and not from bodies. Send the rows as JSON or Avro'],
+  ['50415245', 'encrypted Parquet. Write it without encryption'],
   ['28b52ffd', 'compressed with Zstandard. Use gzip'],
   ['fd377a58', 'compressed with xz. Use gzip'],
   ['425a6839', 'compressed with bzip2. Use gzip'],
@@ -19,8 +21,27 @@ const SIGNATURES = new Map([
 ]);
 
 export function refuseBinary(head: Uint8Array): void {
-  const kind = SIGNATURES.get(asBuffer(head).toString('hex', 0, SIGNATURE_BYTES));
+  const kind = SIGNATURES.get(signatureOf(head));
   if (kind) throw new UnreadableError(`The data is ${kind}`);
+}
+
+/** A decoder gets any bytes, unless they are the envelopes of those that it is meant for. */
+export function containerOf(head: Uint8Array, { format, rowsAt }: Settings): 'avro' | 'parquet' | undefined {
+  if (typeof format === 'function' && rowsAt === undefined) return undefined;
+  const signature = signatureOf(head);
+  return signature === AVRO ? 'avro' : signature === PARQUET ? 'parquet' : undefined;
+}
+
+/** The schema describes no envelope, and a stated format describes one only if that is not JSON. */
+export function settingsFor(head: Uint8Array, settings: Settings): Settings {
+  const { format, rowsAt } = settings;
+  if (rowsAt === undefined) return settings;
+  return { ...settings, shape: UNKNOWN, format: format === 'lines' || startsAsJson(head) ? 'json' : format };
+}
+
+export function startsAsJson(head: Uint8Array): boolean {
+  const start = new TextStream(markedEncoding(head)).decode(head.subarray(0, SIGNATURE_BYTES), false);
+  return /^(?:\{["\s]|\[[{\s\]]|[{[]$)/.test(start);
 }
 
 /** The format of a file, by its name and its first lines. */
@@ -32,4 +53,8 @@ export function detectFormat(name: string, head: string, shape: Shape): TextForm
   if (['csv', 'tsv', 'tab', 'psv'].includes(extension)) return 'csv';
   if (/^[ \t]*\[?\{\s*"/m.test(head)) return 'json';
   return shape.fields || /[,;\t|]/.test(head) ? 'csv' : 'lines';
+}
+
+function signatureOf(head: Uint8Array): string {
+  return asBuffer(head).toString('hex', 0, SIGNATURE_BYTES);
 }

@@ -1,4 +1,4 @@
-import { isRecord, type Shape } from './shape.js';
+import { isPlainObject, shapeAt, shapeFor, type Shape } from './shape.js';
 import { bytesOfText, hasStrayBytes } from './text.js';
 
 /** An element that could not be decoded. It stands in its place, so that it is rejected alone. */
@@ -33,6 +33,8 @@ export class Elements {
 export interface Splitter {
   push(text: string, out: Elements): void;
   end(out: Elements): void;
+  /** More text may follow: gives out what is known to be whole. After a rest, it also accounts for what is left. */
+  pause(out: Elements, isRest: boolean): void;
   /** The text breaks off here: gives out what is known to be whole, and returns the rest. */
   breakOff(out: Elements): BrokenOff;
 }
@@ -40,6 +42,31 @@ export interface Splitter {
 export interface BrokenOff {
   readonly text: string;
   readonly line: number;
+}
+
+export interface FileElements {
+  readonly elements: readonly unknown[];
+  readonly lines?: readonly number[];
+  /** About how many bytes they took, once unzipped. */
+  readonly bytes: number;
+  /** Its one element stands for the rest of the file, which cannot be decoded. */
+  readonly isRemainder?: boolean;
+  /** It answers a pause in the file's bytes: all that came before that has been given out. */
+  readonly isPause?: boolean;
+}
+
+/** Cuts a file's bytes into elements. Any of its methods but `breakOff` may throw `UnreadableError`. */
+export interface FileSplitter {
+  push(bytes: Uint8Array): void;
+  pause(isRest: boolean): void;
+  end(): void;
+  breakOff(): { readonly bytes: Uint8Array; readonly line?: number };
+  /** The elements that the calls so far have made whole. */
+  take(): Iterable<FileElements>;
+}
+
+export function unfinished(what: string): Undecodable {
+  return new Undecodable(`The file has stopped growing in the middle of ${what}. That counts if its rest is appended`);
 }
 
 export const NOT_UTF8 =
@@ -50,16 +77,13 @@ export function tooLarge(what: string, maxBytes: number): string {
 }
 
 /** Whether bytes that could not be decoded lie in a part of the value that the schema reads. */
-export function readsStrayBytes(value: unknown, shape?: Shape): boolean {
+export function readsStrayBytes(value: unknown, shape: Shape): boolean {
   if (typeof value === 'string') return hasStrayBytes(value);
-  if (Array.isArray(value)) return value.some((item) => readsStrayBytes(item, shape?.items));
-  if (!isRecord(value)) return false;
-  const fields = shape?.fields;
+  if (!Array.isArray(value) && !isPlainObject(value)) return false;
   return Object.entries(value).some(([key, item]) => {
-    if (hasStrayBytes(key)) return mayBeField(shape);
-    const name = fields?.nameOf(key);
-    if (name !== undefined) return readsStrayBytes(item, fields?.shapes.get(name));
-    return (!fields || fields.open) && readsStrayBytes(item);
+    if (hasStrayBytes(key)) return mayBeField(shapeFor(value, shape));
+    const inner = shapeAt(value, key, shape);
+    return inner !== undefined && readsStrayBytes(item, inner);
   });
 }
 

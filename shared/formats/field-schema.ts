@@ -3,7 +3,7 @@ import { z } from 'zod';
 /** How `numeric()` or `timestamp()` reads a value. */
 export interface FieldReader<Value = unknown> {
   readonly kind: 'number' | 'time';
-  /** The schema states how its text is written, so nothing else may interpret it. */
+  /** The schema states how its values are written, so nothing else may interpret it. */
   readonly stated: boolean;
   /** The value, or the reason why there is none. */
   readonly read: (input: unknown) => Value | string;

@@ -1,184 +1,185 @@
 import { messageOf, QueryError } from '../ports/errors.js';
-import { decode, type Settings } from './body.js';
-import { detectFormat, refuseBinary, SIGNATURE_BYTES } from './detect.js';
-import { Elements, tooLarge, Undecodable, UnreadableError, type Splitter } from './elements.js';
+import { AvroContainer } from './avro/container.js';
+import { decode } from './body.js';
+import { containerOf, settingsFor, SIGNATURE_BYTES } from './detect.js';
+import { tooLarge, Undecodable, unfinished, UnreadableError, type FileElements } from './elements.js';
+import type { FileSplitter } from './elements.js';
+import type { Envelopes, Opened } from './envelopes.js';
 import { gunzipChunks, isGzip } from './gzip.js';
-import type { Decoder, TextFormat } from './options.js';
-import { createSplitter } from './splitters.js';
-import { markedEncoding, TextStream } from './text.js';
+import type { Decoder, Settings } from './options.js';
+import type { RandomAccess } from './parquet/file.js';
+import { CUT, isPause, PAUSE, REST } from './pauses.js';
+import { TextFile } from './text-file.js';
+
+export type { FileElements };
 
 export interface FileInput {
   readonly name: string;
+  /** Those of a file that grows have pauses among them, each of which gets one answer. */
   readonly chunks: AsyncIterable<Uint8Array>;
   /** The bytes come as they are typed or sent, so nothing may wait for more of them. */
   readonly live?: boolean;
+  /** Parquet is read from its end. Without this, such a file is held in memory. */
+  readonly access?: RandomAccess;
 }
 
-export interface FileElements {
-  readonly elements: readonly unknown[];
-  readonly lines?: readonly number[];
-  /** About how many bytes they took, once unzipped. */
-  readonly bytes: number;
-  /** Its one element stands for the rest of the file, which cannot be decoded. */
-  readonly isRemainder?: boolean;
+/** A file's first bytes, which show what it is, and all its chunks with those. */
+interface Start {
+  readonly head: Uint8Array;
+  readonly chunks: AsyncIterable<Uint8Array>;
 }
 
 /** Small enough that a step's elements die young, which makes them cheap to collect. */
 const STEP_BYTES = 64 * 1024;
-/** How much text tells a file's format. */
-const HEAD_CHARACTERS = 16 * 1024;
+const PAUSED: FileElements = { elements: [], bytes: 0, isPause: true };
 
 /**
  * A file's elements in bounded memory, the same ones however its bytes are cut into chunks. What is wrong with the
- * bytes becomes an element that `parse` rejects. Only an error of `chunks` is thrown.
+ * bytes becomes an element that `parse` rejects. Only an error of `chunks` or `access` is thrown.
  */
-export async function* splitFile(file: FileInput, settings: Settings): AsyncGenerator<FileElements, void> {
-  const { format } = settings;
-  if (typeof format === 'function') return yield* decodeWhole(file, format, settings.maxBytes);
-  const text = new TextFile(file, format, settings);
+export async function* splitFile(file: FileInput, given: Settings): AsyncGenerator<FileElements, void> {
+  const opened: AsyncIterator<Uint8Array>[] = [];
+  const startOf = (chunks: AsyncIterable<Uint8Array>): AsyncGenerator<FileElements, Start | undefined> => {
+    opened.unshift(chunks[Symbol.asyncIterator]());
+    return readStart(opened[0], file.live);
+  };
+  let splitter: FileSplitter | undefined;
   try {
-    for await (const chunk of unzipped(file)) {
-      for (let at = 0; at < chunk.length; at += STEP_BYTES) {
-        text.push(chunk.subarray(at, at + STEP_BYTES));
-        yield* text.take();
+    const stored = yield* startOf(file.chunks);
+    const start = stored && isGzip(stored.head) ? yield* startOf(gunzipChunks(stored.chunks)) : stored;
+    if (!start) return;
+    const container = containerOf(start.head, given);
+    const settings = settingsFor(start.head, given);
+    const { format, maxBytes } = settings;
+    if (container === 'parquet') return yield* splitParquet(start, start === stored ? file.access : undefined, given);
+    if (container === 'avro') splitter = new AvroContainer(maxBytes);
+    else if (typeof format === 'function') return yield* decodeWhole(start, format, maxBytes);
+    else splitter = new TextFile(file, format, settings);
+    yield* drive(splitter, start.chunks);
+  } catch (error) {
+    if (!(error instanceof UnreadableError)) throw error;
+    const { bytes, line } = splitter?.breakOff() ?? { bytes: new Uint8Array(), line: 1 };
+    yield* splitter?.take() ?? [];
+    const lines = line === undefined ? undefined : [line];
+    yield { elements: [new Undecodable(error.message, bytes)], lines, bytes: bytes.length, isRemainder: true };
+  } finally {
+    for (const iterator of opened) await iterator.return?.();
+  }
+}
+
+/** The rows in a file's envelopes, each with the line on which its envelope starts. */
+export async function* openEnvelopes(
+  pieces: AsyncIterable<FileElements>,
+  envelopes: Envelopes,
+): AsyncGenerator<FileElements, void> {
+  for await (const piece of pieces) {
+    let elements: unknown[] = [];
+    let lines: number[] = [];
+    let bytes = 0;
+    for (const [at, element] of piece.elements.entries()) {
+      const out: Opened = { rows: [], bytes: 0 };
+      envelopes.open(element, out);
+      for (const row of out.rows) {
+        elements.push(row);
+        if (piece.lines) lines.push(piece.lines[at]);
       }
+      // Bodies that are zipped can be far larger than the piece that holds them.
+      if ((bytes += out.bytes) < STEP_BYTES) continue;
+      yield { elements, lines: piece.lines && lines, bytes };
+      [elements, lines, bytes] = [[], [], 0];
     }
-    text.end();
-    yield* text.take();
-  } catch (error) {
-    if (!(error instanceof UnreadableError)) throw error;
-    const rest = text.breakOff();
-    yield* text.take();
-    const elements = [Undecodable.ofText(error.message, rest.text)];
-    yield { elements, lines: [rest.line], bytes: rest.text.length, isRemainder: true };
+    yield { ...piece, elements, lines: piece.lines && lines };
   }
 }
 
-/** Settles a file's encoding and format from its start, and then splits it. */
-class TextFile {
-  #stream: TextStream | undefined;
-  #splitter: Splitter | undefined;
-  #head = '';
-  #out = new Elements();
-  #bytes = 0;
-
-  constructor(
-    private readonly file: FileInput,
-    private readonly format: TextFormat | undefined,
-    private readonly settings: Settings,
-  ) {}
-
-  push(bytes: Uint8Array): void {
-    this.#bytes += bytes.length;
-    if (!this.#stream) refuseBinary(bytes);
-    this.#stream ??= new TextStream(markedEncoding(bytes) ?? this.settings.encoding);
-    const text = this.#stream.decode(bytes, false);
-    if (this.#splitter) return this.#splitter.push(text, this.#out);
-    this.#head += text;
-    if (this.format || this.#head.length >= HEAD_CHARACTERS || (this.file.live && this.#canTellFormat())) this.#start();
+async function* drive(splitter: FileSplitter, chunks: AsyncIterable<Uint8Array>): AsyncGenerator<FileElements, void> {
+  for await (const chunk of chunks) {
+    for (let at = 0; at < chunk.length; at += STEP_BYTES) {
+      splitter.push(chunk.subarray(at, at + STEP_BYTES));
+      yield* splitter.take();
+    }
+    if (!isPause(chunk)) continue;
+    splitter.pause(chunk === REST);
+    yield* splitter.take();
+    yield chunk === CUT ? { ...PAUSED, elements: [unfinished('its gzip data')] } : PAUSED;
   }
+  splitter.end();
+  yield* splitter.take();
+}
 
-  end(): void {
-    const splitter = this.#splitter ?? this.#start();
-    splitter.push(this.#stream?.decode(new Uint8Array(), true) ?? '', this.#out);
-    splitter.end(this.#out);
-  }
+async function* splitParquet(
+  start: Start,
+  access: RandomAccess | undefined,
+  settings: Settings,
+): AsyncGenerator<FileElements, void> {
+  const { inMemory, readParquet } = await import('./parquet/file.js');
+  const what = 'Parquet that is zipped, piped or appended to is read whole, and this file';
+  if (access) yield* readParquet(access, settings);
+  else yield* whenWhole(start, what, settings.maxBytes, (bytes) => readParquet(inMemory(bytes), settings));
+}
 
-  breakOff(): { text: string; line: number } {
+function decodeWhole(start: Start, decoder: Decoder, maxBytes: number): AsyncGenerator<FileElements, void> {
+  return whenWhole(start, 'A file that a decoder reads whole', maxBytes, (bytes) => {
     try {
-      return (this.#splitter ?? this.#start()).breakOff(this.#out);
+      return [{ elements: decode(decoder, bytes), bytes: bytes.length }];
     } catch (error) {
-      if (!(error instanceof UnreadableError)) throw error;
-      return { text: this.#head, line: 1 };
+      if (error instanceof QueryError) throw error;
+      return [remainder(error, bytes)];
     }
-  }
-
-  *take(): Generator<FileElements> {
-    const { elements, lines } = this.#out;
-    if (elements.length === 0) return;
-    const bytes = this.#bytes;
-    this.#out = new Elements();
-    this.#bytes = 0;
-    yield { elements, lines, bytes };
-  }
-
-  /** One line that is neither JSON nor the schema's header may be noise before either. */
-  #canTellFormat(): boolean {
-    const { shape, columns } = this.settings;
-    const lines = this.#head.slice(0, this.#head.lastIndexOf('\n') + 1);
-    if (lines.trim() === '' || lines.trim() === '[') return false;
-    if (columns || detectFormat(this.file.name, lines, shape) !== 'csv') return true;
-    return lines.split(/[\n,;\t|"]/).some((cell) => !shape.fields || shape.fields.nameOf(cell) !== undefined);
-  }
-
-  #start(): Splitter {
-    const { name, live } = this.file;
-    const { shape } = this.settings;
-    const format = this.format ?? detectFormat(name, this.#head.slice(0, HEAD_CHARACTERS), shape);
-    this.#splitter = createSplitter(format, shape, { ...this.settings, live });
-    this.#splitter.push(this.#head, this.#out);
-    return this.#splitter;
-  }
+  });
 }
 
-async function* decodeWhole(file: FileInput, decoder: Decoder, maxBytes: number): AsyncGenerator<FileElements, void> {
-  const chunks: Uint8Array[] = [];
+/** For a format that needs all of a file. One that grows is whole at its first rest. */
+async function* whenWhole(
+  start: Start,
+  what: string,
+  maxBytes: number,
+  split: (bytes: Uint8Array) => Iterable<FileElements> | AsyncIterable<FileElements>,
+): AsyncGenerator<FileElements, void> {
+  let chunks: Uint8Array[] | undefined = [];
   let length = 0;
-  const remainder = (error: unknown): FileElements => ({
-    elements: [new Undecodable(messageOf(error), Buffer.concat(chunks))],
-    bytes: length,
-    isRemainder: true,
-  });
   try {
-    for await (const chunk of unzipped(file)) {
-      length += chunk.length;
-      if (length > maxBytes) throw new UnreadableError(tooLarge('A file that a decoder reads whole', maxBytes));
-      chunks.push(chunk);
+    for await (const chunk of start.chunks) {
+      if (chunks && isPause(chunk) && chunk !== PAUSE) {
+        yield* split(Buffer.concat(chunks));
+        chunks = undefined;
+      }
+      if (isPause(chunk)) yield PAUSED;
+      else if (!chunks)
+        throw new UnreadableError('The file has grown after it was read whole. Write a new file instead');
+      else if ((length += chunk.length) > maxBytes) throw new UnreadableError(tooLarge(what, maxBytes));
+      else chunks.push(chunk);
     }
   } catch (error) {
     if (!(error instanceof UnreadableError)) throw error;
-    yield remainder(error);
+    yield remainder(error, Buffer.concat(chunks ?? []));
     return;
   }
-  if (length === 0) return;
-  let result: FileElements;
-  try {
-    result = { elements: decode(decoder, Buffer.concat(chunks)), bytes: length };
-  } catch (error) {
-    if (error instanceof QueryError) throw error;
-    result = remainder(error);
-  }
-  yield result;
+  if (chunks) yield* split(Buffer.concat(chunks));
 }
 
-/** The file's content, whose first chunk is long enough to show what it is. */
-async function* unzipped({ chunks, live }: FileInput): AsyncGenerator<Uint8Array> {
-  const rest = withSignature(chunks, live);
-  try {
-    const first = await rest.next();
-    if (first.done) return;
-    const all = (async function* () {
-      yield first.value;
-      yield* rest;
-    })();
-    yield* isGzip(first.value) ? withSignature(gunzipChunks(all), live) : all;
-  } finally {
-    await rest.return();
-  }
+function remainder(error: unknown, bytes: Uint8Array): FileElements {
+  return { elements: [new Undecodable(messageOf(error), bytes)], bytes: bytes.length, isRemainder: true };
 }
 
-async function* withSignature(chunks: AsyncIterable<Uint8Array>, live?: boolean): AsyncGenerator<Uint8Array, void> {
-  let head: Uint8Array | undefined = new Uint8Array();
-  for await (const chunk of chunks) {
-    if (!head) {
-      yield chunk;
-      continue;
-    }
-    head = head.length > 0 ? Buffer.concat([head, chunk]) : chunk;
-    if (head.length >= SIGNATURE_BYTES || (live && head.includes(0x0a))) {
-      yield head;
-      head = undefined;
-    }
+/** Undefined for a file with no bytes. */
+async function* readStart(
+  rest: AsyncIterator<Uint8Array>,
+  live: boolean | undefined,
+): AsyncGenerator<FileElements, Start | undefined> {
+  let head: Uint8Array = new Uint8Array();
+  const read: Uint8Array[] = [];
+  while (head.length < SIGNATURE_BYTES && !(live && head.includes(0x0a)) && read.length === 0) {
+    const next = await rest.next();
+    if (next.done) break;
+    if (!isPause(next.value)) head = head.length > 0 ? Buffer.concat([head, next.value]) : next.value;
+    else if (next.value === PAUSE || head.length === 0) yield PAUSED;
+    else read.push(next.value);
   }
-  if (head?.length) yield head;
+  if (head.length === 0) return undefined;
+  const chunks = (async function* () {
+    yield* [head, ...read];
+    yield* { [Symbol.asyncIterator]: () => rest };
+  })();
+  return { head, chunks };
 }

@@ -1,6 +1,7 @@
 import { createGunzip, gunzipSync } from 'node:zlib';
 import { messageOf } from '../ports/errors.js';
 import { tooLarge, UnreadableError } from './elements.js';
+import { CUT, isPause, REST } from './pauses.js';
 
 /** Gzip expands a thousandfold at most, so this bounds what one step holds. */
 const STEP_BYTES = 16 * 1024;
@@ -34,7 +35,12 @@ export async function* gunzipChunks(chunks: AsyncIterable<Uint8Array>): AsyncGen
   const gunzip = createGunzip({ chunkSize: 64 * 1024 });
   const output: Uint8Array[] = [];
   let wake: (error?: Error | null) => void = () => undefined;
-  gunzip.on('data', (chunk: Uint8Array) => output.push(chunk));
+  let unzipped = 0;
+  let trailer = Buffer.alloc(4);
+  gunzip.on('data', (chunk: Uint8Array) => {
+    output.push(chunk);
+    unzipped += chunk.length;
+  });
   gunzip.on('error', (error) => wake(error));
   async function* step(start: (done: typeof wake) => void): AsyncGenerator<Uint8Array> {
     const error = await new Promise<Error | null | undefined>((resolve) => start((wake = resolve)));
@@ -43,6 +49,9 @@ export async function* gunzipChunks(chunks: AsyncIterable<Uint8Array>): AsyncGen
   }
   try {
     for await (const chunk of chunks) {
+      // Whole gzip data ends with its length. Anything else means that its last line may be half of one.
+      if (isPause(chunk)) yield chunk === REST && trailer.readUInt32LE() > unzipped ? CUT : chunk;
+      trailer = Buffer.concat([trailer, chunk.subarray(-4)]).subarray(-4);
       for (let at = 0; at < chunk.length; at += STEP_BYTES) {
         const piece = chunk.subarray(at, at + STEP_BYTES);
         const before = gunzip.bytesWritten;

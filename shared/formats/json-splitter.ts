@@ -3,15 +3,18 @@ import {
   readsStrayBytes,
   tooLarge,
   Undecodable,
+  unfinished,
   type BrokenOff,
   type Elements,
   type Splitter,
 } from './elements.js';
 import { FlatJson } from './flat-json.js';
+import { parseLeniently, type HoldsRows } from './json-lenient.js';
 import { scanValue } from './json-scan.js';
 import { composeStrings, isPlain, MAX_NESTING, mayHoldOddText, parseExactly } from './json-value.js';
+import type { Settings } from './options.js';
 import { quote } from './quote.js';
-import type { Shape } from './shape.js';
+import { fold, type Shape } from './shape.js';
 import { hasStrayBytes } from './text.js';
 
 const TOO_DEEP = `The JSON is nested more than ${MAX_NESTING} levels deep. Send it flatter`;
@@ -45,11 +48,17 @@ export class JsonSplitter implements Splitter {
   /** Where to go on after a value that is too large to keep. */
   #skipTo: RegExp | undefined;
   #retryAtLength = 0;
+  private readonly maxBytes: number;
+  /** Undefined for envelopes, whose rows are checked one by one later. */
+  readonly #shape: Shape | undefined;
+  readonly #holdsRows: HoldsRows | undefined;
 
-  constructor(
-    private readonly shape: Shape,
-    private readonly maxBytes: number,
-  ) {}
+  constructor({ shape, maxBytes, rowsAt }: Settings) {
+    this.maxBytes = maxBytes;
+    this.#shape = rowsAt === undefined ? shape : undefined;
+    // A body on the way to the rows starts in the middle of the path.
+    if (rowsAt !== undefined) this.#holdsRows = (keys) => `.${fold(rowsAt)}.`.includes(`.${fold(keys.join('.'))}.`);
+  }
 
   breakOff(out: Elements): BrokenOff {
     this.#split(out, false);
@@ -64,6 +73,14 @@ export class JsonSplitter implements Splitter {
   end(out: Elements): void {
     this.#split(out, true);
     if (this.#arrayLine > 0) this.#abandonArray(out);
+  }
+
+  pause(out: Elements, isRest: boolean): void {
+    this.#split(out, false);
+    if (!isRest || this.#text === '') return;
+    const mayGoOn = !this.#skipTo && /^[{"]/.test(this.#text) && !this.#text.endsWith('\n');
+    if (mayGoOn) out.add(unfinished(`the JSON ${quote(this.#text)}`), this.#line);
+    else this.#split(out, true);
   }
 
   #split(out: Elements, isLast: boolean): void {
@@ -158,9 +175,7 @@ export class JsonSplitter implements Splitter {
     if (end - at > this.maxBytes) return this.#broken(at, out, isLast);
     if (isComment) return end;
     const element = this.#decode(text.slice(at, end));
-    if (element instanceof Undecodable && this.#arrayLine > 0 && !/^(?:NaN|-?Infinity)$/.test(text.slice(at, end))) {
-      return this.#broken(at, out, isLast);
-    }
+    if (element instanceof Undecodable && this.#arrayLine > 0) return this.#broken(at, out, isLast);
     out.add(element, this.#line);
     return this.#advance(at, end);
   }
@@ -223,15 +238,17 @@ export class JsonSplitter implements Splitter {
     let value: unknown;
     try {
       value = JSON.parse(source);
+      if (!isPlain(value)) value = parseExactly(source);
     } catch {
-      return Undecodable.ofText(notJson(source), source);
+      value = parseLeniently(source, this.#holdsRows);
+      if (value instanceof Undecodable) return Undecodable.ofText(notJson(source, value), source);
     }
-    if (!isPlain(value)) value = parseExactly(source);
     return this.#isOdd ? this.#checkText(value, source) : value;
   }
 
   #checkText(value: unknown, source: string): unknown {
-    if (hasStrayBytes(source) && readsStrayBytes(value, this.shape)) return Undecodable.ofText(NOT_UTF8, source);
+    const isSpoilt = this.#shape && hasStrayBytes(source) && readsStrayBytes(value, this.#shape);
+    if (isSpoilt) return Undecodable.ofText(NOT_UTF8, source);
     return mayHoldOddText(source) ? composeStrings(value) : value;
   }
 }
@@ -242,12 +259,9 @@ function search(text: string, pattern: RegExp, from: number): number {
   return pattern.exec(text)?.index ?? text.length;
 }
 
-function notJson(source: string): string {
+function notJson(source: string, parsed = parseLeniently(source)): string {
   if (hasStrayBytes(source)) return NOT_UTF8;
   const shown = quote(source.slice(0, 200).replace(/\s+/g, ' '));
   if (!'{['.includes(source[0])) return `${shown} is not JSON. For CSV or plain lines, state the format`;
-  if (scanValue(source, 0, source.length).kind !== 'whole') return `${shown} is not JSON: it is cut short`;
-  const cause = /[:,[]\s*(NaN|-?Infinity)\s*[,}\]]/.exec(source)?.[1];
-  if (cause) return `${shown} is not JSON: it holds ${cause}. Send null instead`;
-  return `${shown} is not JSON${/,\s*[}\]]/.test(source) ? ': it has a comma before a closing bracket' : ''}`;
+  return parsed instanceof Undecodable ? parsed.reason : `${shown} is not JSON`;
 }

@@ -1,3 +1,4 @@
+import { isPlainObject } from './shape.js';
 import { composed } from './text.js';
 
 export const MAX_NESTING = 64;
@@ -32,7 +33,7 @@ export function parseExactly(text: string): unknown {
 /** Composes the accents of every string in a freshly parsed value, in place. */
 export function composeStrings(value: unknown): unknown {
   if (typeof value === 'string') return composed(value);
-  if (typeof value === 'object' && value !== null) {
+  if (Array.isArray(value) || isPlainObject(value)) {
     const holder = value as Record<string, unknown>;
     for (const key of Object.keys(holder)) holder[key] = composeStrings(holder[key]);
   }

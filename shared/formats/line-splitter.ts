@@ -1,10 +1,13 @@
 import { NOT_UTF8, tooLarge, Undecodable, type BrokenOff, type Elements, type Splitter } from './elements.js';
+import { quote } from './quote.js';
 import { composed, detached, hasStrayBytes } from './text.js';
 
 /** Gathers pieces of text into whole lines, and keeps no more than `maxBytes` of one. */
 export abstract class LineSplitter implements Splitter {
   #partial = '';
   #line = 1;
+  /** The current line was taken at a rest, without its line end. */
+  #isTaken = false;
 
   constructor(protected readonly maxBytes: number) {}
 
@@ -34,6 +37,16 @@ export abstract class LineSplitter implements Splitter {
     this.settle?.(out);
   }
 
+  pause(out: Elements, isRest: boolean): void {
+    if (!isRest) return;
+    if (this.#partial !== '') {
+      this.#finishLine(out);
+      this.#line--;
+      this.#isTaken = true;
+    }
+    this.settle?.(out);
+  }
+
   #gather(text: string): void {
     this.#partial += text.slice(0, this.maxBytes + 1 - this.#partial.length);
   }
@@ -41,8 +54,18 @@ export abstract class LineSplitter implements Splitter {
   #finishLine(out: Elements): void {
     const text = this.#partial;
     this.#partial = '';
-    this.take(text, this.#line++, out);
+    if (!this.#isTaken) this.take(text, this.#line, out);
+    else if (text.trim() !== '') out.add(new Undecodable(wentOn(text)), this.#line);
+    this.#isTaken = false;
+    this.#line++;
   }
+}
+
+function wentOn(text: string): string {
+  return (
+    `This line was read after a long pause, and then went on with ${quote(text)}, so its row is incomplete. ` +
+    'Append whole lines'
+  );
 }
 
 /** Each line that is not blank is an element. */

@@ -21,7 +21,8 @@ export function readNumber(text: string, mark?: DecimalMark): number | string {
   }
   const value = Number(plain);
   if (Math.abs(value) <= Number.MAX_SAFE_INTEGER || (Number.isFinite(value) && /e/i.test(plain))) return value;
-  return `${quote(text)} is too large to hold as a number without rounding. Read it with z.string() or z.bigint()`;
+  const schemas = plain.includes('.') ? 'z.coerce.string()' : 'z.string() or z.bigint()';
+  return `${quote(text)} is too large to hold as a number without rounding. Read it with ${schemas}`;
 }
 
 /** The decimal mark that a number proves: `,` for 12,5 or 1.234.567, `either` for 1.234, and none for 12. */

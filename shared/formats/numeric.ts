@@ -19,6 +19,7 @@ export function numeric(options: NumericOptions = {}): z.ZodType<number, number 
   const read = (input: unknown): number | string => {
     if (typeof input === 'number' && Number.isFinite(input)) return input;
     if (typeof input === 'string' || typeof input === 'bigint') return readNumber(String(input), decimal);
+    if (Number.isNaN(input)) return 'is NaN or infinite. Use .nullable() or .optional() if it may have no value';
     return input === null || input === undefined ? absenceOf(input) : `${quote(input)} is not a number`;
   };
   return fieldSchema({ kind: 'number', stated: decimal !== undefined, read });

@@ -1,10 +1,12 @@
 import type { StandardSchemaV1 } from '@standard-schema/spec';
 import type { Reader } from '../ports/reader.js';
-import { bodyOf, bodySplitter, type Settings } from './body.js';
-import { splitFile, type FileElements, type FileInput } from './file.js';
-import { checkReaderOptions, DEFAULT_MAX_BYTES, type ReaderOptions } from './options.js';
-import { rowParser } from './row-parser.js';
-import { shapeOf } from './shape.js';
+import { bodySplitter } from './body.js';
+import { bodyOf } from './body-of.js';
+import { Envelopes, rowIn, wrappingOf, type Opened } from './envelopes.js';
+import { openEnvelopes, splitFile, type FileElements, type FileInput } from './file.js';
+import { checkReaderOptions, DEFAULT_MAX_BYTES, type ReaderOptions, type Settings } from './options.js';
+import { allowsNull, rowParser } from './row-parser.js';
+import { shapeOf } from './schema-shape.js';
 
 export type { ReaderOptions };
 
@@ -18,13 +20,33 @@ export function createReader<Schema extends StandardSchemaV1>(
   options: ReaderOptions<Schema>,
 ): FileReader<StandardSchemaV1.InferOutput<Schema>> {
   checkReaderOptions(options);
-  const shape = shapeOf(options.schema);
-  const settings: Settings = { ...options, shape, maxBytes: options.maxBytes ?? DEFAULT_MAX_BYTES };
+  const { schema, rowsAt, maxBytes = DEFAULT_MAX_BYTES } = options;
+  const shape = shapeOf(schema);
+  const settings: Settings = { ...options, shape, maxBytes, allowsNull: allowsNull(schema, shape) };
+  const split = bodySplitter(settings);
+  const parse = rowParser(schema, shape);
+  if (rowsAt === undefined) {
+    return {
+      options,
+      split,
+      parse,
+      bytesOf: (element) => bodyOf(element, settings),
+      splitFile: (file) => splitFile(file, settings),
+    };
+  }
+
+  const envelopes = new Envelopes(rowsAt, settings);
+  const rowsOf = (elements: readonly unknown[]): unknown[] => {
+    const out: Opened = { rows: [], bytes: 0 };
+    for (const element of elements) envelopes.open(element, out);
+    return out.rows;
+  };
   return {
     options,
-    split: bodySplitter(settings),
-    parse: rowParser(options.schema, shape),
-    bytesOf: (element) => bodyOf(element, settings),
-    splitFile: (file) => splitFile(file, settings),
+    split: (body) => rowsOf(split(body)),
+    parse: (element) => parse(rowIn(element)),
+    bytesOf: (element) => envelopes.bodyOf(element),
+    splitFile: (file) => openEnvelopes(splitFile(file, settings), envelopes),
+    envelopes: { wrappingOf, split, rowsOf },
   };
 }

@@ -1,10 +1,13 @@
 import type { StandardSchemaV1 } from '@standard-schema/spec';
 import { z } from 'zod';
 import { messageOf, QueryError } from '../ports/errors.js';
-import { conform, fromText, suspicionOf } from './conform.js';
+import { conform, fromText, meansNoValue } from './conform.js';
 import { Undecodable } from './elements.js';
+import { withConformingPipes } from './pipes.js';
 import { printable } from './quote.js';
-import { isRecord, isZod, type Shape } from './shape.js';
+import { isZod } from './schema-shape.js';
+import { isPlainObject, shapeAt, UNKNOWN, type Shape } from './shape.js';
+import { suspicionOf } from './suspicion.js';
 
 type Issues = readonly StandardSchemaV1.Issue[];
 type Verdict = { success: true; data: unknown } | { success: false; error: { issues: Issues } };
@@ -14,21 +17,28 @@ interface Validator {
 }
 
 const MOST_ISSUES_SHOWN = 3;
-const LONGEST_ISSUE = 300;
+const LONGEST_ISSUE = 400;
+const MOST_RETYPED = 100;
+const NULL_ROW = 'The row is null. If that means deleted, add .nullable() to the schema, and filter out the null rows';
 
 /** Checks elements against a schema. A tidy element is checked once, and only the others pay for tolerance. */
 export function rowParser(schema: StandardSchemaV1, shape: Shape): (element: unknown) => unknown {
-  const validator = validatorOf(schema);
+  const validator = validatorOf(isZod(schema) ? withConformingPipes(schema) : schema);
   const isSuspect = suspicionOf(shape);
 
   const parseUntidy = (element: unknown): unknown => {
     const value = conform(element, shape);
     const verdict = validator.safeParse(value);
     if (verdict.success) return verdict.data;
-    const retyped = retype(value, verdict.error.issues, shape);
-    const second = retyped && validator.safeParse(retyped);
-    if (second?.success) return second.data;
-    throw new Error(describe(verdict.error.issues));
+    const { issues } = verdict.error;
+    for (const noValue of [undefined, null]) {
+      const retyped = issues
+        .slice(0, MOST_RETYPED)
+        .reduce((each, issue) => retype(each, pathOf(issue), shape, noValue), value);
+      const second = Object.is(retyped, value) ? undefined : validator.safeParse(retyped);
+      if (second?.success) return second.data;
+    }
+    throw new Error(element === null ? NULL_ROW : describe(issues));
   };
 
   return (element) => {
@@ -40,6 +50,19 @@ export function rowParser(schema: StandardSchemaV1, shape: Shape): (element: unk
       throw /during synchronous parse/.test(messageOf(error)) ? asynchronous() : error;
     }
   };
+}
+
+/** Whether null passes as itself, and not as the default of a `.catch()`. */
+export function allowsNull(schema: StandardSchemaV1, shape: Shape): boolean {
+  if (shape.nullable) return true;
+  try {
+    const result = schema['~standard'].validate(null);
+    if (!(result instanceof Promise)) return !result.issues && result.value === null;
+    result.catch(() => undefined);
+  } catch {
+    // A preprocessor need not expect null.
+  }
+  return false;
 }
 
 function validatorOf(schema: StandardSchemaV1): Validator {
@@ -68,19 +91,29 @@ function asynchronous(): QueryError {
 }
 
 /** Where a field's type is not known, text that it refused is tried as a number, a boolean or no value. */
-function retype(value: unknown, issues: Issues, shape: Shape): Record<string, unknown> | undefined {
-  if (!isRecord(value)) return undefined;
-  let retyped: Record<string, unknown> | undefined;
-  for (const [name, ...deeper] of issues.map(pathOf)) {
-    const text = value[name];
-    if (deeper.length > 0 || typeof text !== 'string' || shape.fields?.shapes.get(name)?.kind !== 'unknown') continue;
-    const typed = [fromText(text, 'number'), fromText(text, 'boolean')].find((each) => typeof each !== 'string');
-    if (typed === undefined && text !== '') continue;
-    retyped ??= { ...value };
-    if (typed === undefined) delete retyped[name];
-    else retyped[name] = typed;
+function retype(
+  holder: unknown,
+  [key, ...deeper]: readonly string[],
+  shape: Shape,
+  noValue: null | undefined,
+): unknown {
+  if (key === undefined || !(Array.isArray(holder) || isPlainObject(holder)) || !Object.hasOwn(holder, key))
+    return holder;
+  const inner = shapeAt(holder, key, shape) ?? UNKNOWN;
+  const value = (holder as Record<string, unknown>)[key];
+  let typed = value;
+  if (deeper.length > 0) typed = retype(value, deeper, inner, noValue);
+  else if (inner.kind !== 'unknown' || inner.variants) return holder;
+  else if (meansNoValue(value)) typed = noValue;
+  else if (Number.isSafeInteger(value)) typed = String(value);
+  else if (typeof value === 'string') {
+    typed = [fromText(value, 'number'), fromText(value, 'boolean')].find((each) => typeof each !== 'string') ?? value;
   }
-  return retyped;
+  if (Object.is(typed, value)) return holder;
+  if (Array.isArray(holder)) return holder.with(Number(key), typed);
+  const copy = { ...holder, [key]: typed };
+  if (typed === undefined) delete copy[key];
+  return copy;
 }
 
 function pathOf({ path = [] }: StandardSchemaV1.Issue): string[] {

@@ -16,7 +16,11 @@ const DAY_MONTH = /^(?<day>\d\d?)\.?[ -](?<month>[a-z]{3,9})\.?[ -](?<year>\d{4}
 const MONTH_DAY = /^(?<month>[a-z]{3,9})\.? (?<day>\d\d?),? (?<year>\d{4}),?/i;
 const MONTHS = 'january february march april may june july august september october november december'.split(' ');
 const DOT_NET = /^\/Date\((-?\d+)(?:[+-]\d{4})?\)\/$/;
-const YEAR_LAST = /^\d\d?([-/.])\d\d?\1\d\d(?:\d\d)?\b/;
+const YEAR_LAST = new RegExp(
+  String.raw`^(?<first>\d\d?)(?<separator>[-/.])(?<second>\d\d?)\k<separator>(?<year>\d{4}|\d\d)\b` +
+    String.raw`(?:(?<gap>,? +)\d\d?:\d\d(?<seconds>:\d\d(?:(?<point>[.,])\d+)?)?(?<half>\s?[ap]m)?(?<zone> ?(?:[+-]\d\d:?\d\d|Z|UTC|GMT))?)?$`,
+  'i',
+);
 
 /** Turns a clock reading, given as if it were UTC, into the instant at which a zone's clocks showed it. */
 export type WallClock = (wallMs: number) => number;
@@ -58,24 +62,17 @@ export function standardTimes(wallClock: WallClock): TimeTextReader {
   };
 }
 
-/** Reads one format, written in Luxon's tokens. */
-export function formattedTimes(format: string, wallClock: WallClock): TimeTextReader {
-  const tokens = format.replace(/'[^']*'/g, '');
-  // Luxon takes what a format leaves out from today's date, which would differ on a replay.
-  if (!/[yk]/.test(tokens) || !/[MLoW]/.test(tokens) || /[YD]/.test(tokens)) {
-    throw new QueryError(
-      `timestamp() has the format ${quote(format)}. Write a whole date with yyyy for the year, MM for the month and ` +
-        `dd for the day, as in 'dd/MM/yyyy HH:mm:ss'.`,
-    );
-  }
-  const options = { zone: 'utc', locale: 'en-US' };
-  const parser = DateTime.buildFormatParser(format, options);
-  const hasZone = /z/i.test(tokens);
-  return (text) => {
-    const time = DateTime.fromFormatParser(text, parser, options);
-    if (!time.isValid) return `${quote(text)} is not a time in the format '${format}'`;
-    return hasZone ? time.toMillis() : wallClock(time.toMillis());
-  };
+/** The formats that read a date with its year last, such as `06/01/2024 4:51 PM`: day first, month first or both. */
+export function formatsFor(text: string): string[] {
+  const parts = YEAR_LAST.exec(text)?.groups;
+  if (!parts) return [];
+  const { first, separator, second, year, gap, seconds, point, half, zone } = parts;
+  const clock = `${half ? 'hh' : 'HH'}:mm${seconds ? ':ss' : ''}${point ? `${point}u` : ''}`;
+  const suffix =
+    (half ?? '').replace(/[ap]m/i, 'a') + (zone ?? '').replace(/\S+/, /\d{4}/.test(zone ?? '') ? 'ZZZ' : 'ZZ');
+  const rest = 'y'.repeat(year.length) + (gap ? gap + clock + suffix : '');
+  const orders = [Number(second) <= 12 && ['dd', 'MM'], Number(first) <= 12 && ['MM', 'dd']];
+  return orders.flatMap((order) => (order ? [...order, rest].join(separator) : []));
 }
 
 /** Turns `5 Mar 2024` and `March 5, 2024` into `2024-3-5`. */
@@ -102,13 +99,9 @@ function wallMsOf(match: RegExpExecArray): number | undefined {
 function readOtherSpelling(text: string): number | string {
   const dotNet = DOT_NET.exec(text);
   if (dotNet) return Number(dotNet[1]);
-  const separator = YEAR_LAST.exec(text)?.[1];
-  if (separator) {
-    const example = ['dd', 'MM', 'yyyy HH:mm:ss'].join(separator);
-    return (
-      `${quote(text)} may have the day or the month first, which is never guessed. ` +
-      `State the format, as in timestamp({ format: '${example}' })`
-    );
+  const advice = formatsFor(text).map((format) => `timestamp({ format: ['iso', '${format}'] })`);
+  if (advice.length > 0) {
+    return `${quote(text)} needs a format, since the order of day and month is never guessed. State ${advice.join(' or ')}`;
   }
   const mail = text.length < 100 ? DateTime.fromRFC2822(text, { zone: 'utc' }) : undefined;
   if (mail?.isValid) return mail.toMillis();

@@ -42,6 +42,13 @@ export const BUDGETS = {
   /** About how much of the files' content, and at most how many files, make one batch. */
   fileBatchBytes: 4 * 2 ** 20,
   batchFiles: 100,
+  /** A file comes in ranges of this size, so that no connection stays open while its rows are committed. */
+  fileRangeBytes: 4 * 2 ** 20,
+  /** The growing files whose place is kept between reads. Any other is decoded again from its start. */
+  followedFiles: 2000,
+  /** The rows of a Parquet row group that are decoded at a time, and how many of them are given out together. */
+  parquetRows: 131_072,
+  parquetPieceRows: 1024,
   /** The commits of a catalogue of files that are also stored as one record. */
   spanCommits: 256,
   /** Fewer gone files than this are forgotten only once a day. */

@@ -14,12 +14,20 @@ export interface ListedFile {
   readonly isArchived?: boolean;
 }
 
-/** Where files arrive. Either call may throw for an outage, and is then tried again. */
+export interface ByteRange {
+  readonly start: number;
+  /** Exclusive. */
+  readonly end: number;
+}
+
+/** Where files arrive. Any call may throw for an outage, and is then tried again. */
 export interface Folder {
   /** Every file at any depth, in any order. */
   list(): AsyncIterable<ListedFile>;
   /** The bytes of that very content. Throws `FileGoneError` once it can no longer be had. */
-  read(file: ListedFile): AsyncIterable<Uint8Array>;
+  read(file: ListedFile, range?: ByteRange): AsyncIterable<Uint8Array>;
+  /** What a file holds there now, which is less if it is shorter. Throws `FileGoneError` if it cannot be read at all. */
+  peek(name: string, range: ByteRange): Promise<Uint8Array>;
 }
 
 export class FileGoneError extends Error {

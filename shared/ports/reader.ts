@@ -1,3 +1,5 @@
+import type { SourceEvent } from './source.js';
+
 /** Turns bytes into typed rows, in two steps so that one bad element costs only itself. */
 export interface Reader<Row> {
   /** The elements of a body: one for a JSON object, several for an array, JSON Lines or CSV. Throws if unreadable. */
@@ -6,4 +8,21 @@ export interface Reader<Row> {
   parse(element: unknown): Row;
   /** A body that `split` turns into this one element: what a dead letter keeps of a row from a file. */
   bytesOf(element: unknown): Uint8Array;
+  /** Present if the elements are the rows inside envelopes. */
+  readonly envelopes?: EnvelopeReader;
+}
+
+export interface EnvelopeReader {
+  /** The envelopes of a body, which are what its elements would be without `rowsAt`. */
+  readonly split: (body: Uint8Array) => readonly unknown[];
+  readonly rowsOf: (envelopes: readonly unknown[]) => readonly unknown[];
+  readonly wrappingOf: (element: unknown) => Wrapping | undefined;
+}
+
+/** What surrounded a row. */
+export interface Wrapping {
+  /** Without the rows, and frozen. */
+  readonly envelope: Readonly<Record<string, unknown>>;
+  /** The event as it first arrived, where the envelope is one that Event Hubs Capture or IoT Hub's routing wrote. */
+  readonly archived?: Pick<SourceEvent, 'enqueuedMs' | 'properties' | 'systemProperties' | 'deviceId'>;
 }

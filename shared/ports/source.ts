@@ -8,6 +8,8 @@ export interface SourceEvent {
   readonly enqueuedMs: number;
   readonly body: Uint8Array;
   readonly properties?: Readonly<Record<string, unknown>>;
+  /** What the hub and the protocol add, but for the event's position and time. */
+  readonly systemProperties?: Readonly<Record<string, unknown>>;
   /** The sender, as IoT Hub authenticated it. */
   readonly deviceId?: string;
   /** Present when the event is a file. Its `body` is then empty, and it comes in as many parts as it needs. */

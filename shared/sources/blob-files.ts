@@ -14,13 +14,15 @@ const PATH = /^(?=[^/]{3,63}(?:\/|$))([a-z0-9]+(?:-[a-z0-9]+)*)(?:\/([^*\\]*))?$
 export type BlobFilesOptions<Schema extends StandardSchemaV1 = StandardSchemaV1> = ReaderOptions<Schema> & {
   /** The name of the setting that holds the connection string, or the prefix of an identity's settings. */
   readonly connection?: string;
-  /** Takes a file only once it has not changed for this long. By default at once, and an append blob after 10 minutes. */
+  /** Takes a file, or what was appended to it, only once it has not changed for this long. By default it is taken at once. */
   readonly settleFor?: Duration;
+  /** Every file may be appended to, as an append blob may. Set it for Data Lake files that are flushed again and again. */
+  readonly growing?: boolean;
 };
 
 /**
  * The files that arrive at any depth under `container/folder`, in Blob storage or Data Lake Storage. Each name counts
- * once. The connection is `AzureWebJobsStorage` unless the options name another.
+ * once, and an append blob as it grows. The connection is `AzureWebJobsStorage` unless the options name another.
  */
 export function blobFiles<Schema extends StandardSchemaV1>(
   path: string,
@@ -37,7 +39,7 @@ export function blobFiles<Schema extends StandardSchemaV1>(
   const prefix = folder === '' || folder.endsWith('/') ? folder : `${folder}/`;
   const label = `blobFiles(${container}/${prefix})`;
   const reader = createReader(options);
-  checkOptions('blobFiles()', options, [...READER_OPTIONS, 'connection', 'settleFor']);
+  checkOptions('blobFiles()', options, [...READER_OPTIONS, 'connection', 'settleFor', 'growing']);
   const connection = connectionName(options.connection, STORAGE_CONNECTION, label);
   const settleMs = options.settleFor === undefined ? undefined : parseDuration(options.settleFor, 'settleFor', 0);
   return {
@@ -46,7 +48,7 @@ export function blobFiles<Schema extends StandardSchemaV1>(
     resources: () => [{ kind: 'blobContainer', connection, name: container, access: 'read' }],
     open(context) {
       const folder = new BlobFolder(context.environment, { connection, container, prefix });
-      return new FileLog(context, { label, folder, reader, settleMs });
+      return new FileLog(context, { label, folder, reader, settleMs, isGrowing: options.growing });
     },
   };
 }

@@ -18,8 +18,20 @@ test('each body gets its own metadata', () => {
   expect(fromTrigger(bodies, metadata)).toEqual({
     partition: '3',
     events: [
-      { sequenceNumber: 41, enqueuedMs: TEN + 120, body: bodies[0], properties: { traceId: 't' } },
-      { sequenceNumber: 42, enqueuedMs: TEN + 1000, body: bodies[1], deviceId: '007' },
+      {
+        sequenceNumber: 41,
+        enqueuedMs: TEN + 120,
+        body: bodies[0],
+        properties: { traceId: 't' },
+        systemProperties: { 'x-opt-partition-key': 'k' },
+      },
+      {
+        sequenceNumber: 42,
+        enqueuedMs: TEN + 1000,
+        body: bodies[1],
+        deviceId: '007',
+        systemProperties: { 'iothub-connection-device-id': '007' },
+      },
     ],
   });
 });

@@ -177,7 +177,11 @@ describe('the hub log', () => {
       partitionId: '0',
       enqueuedMs: START_MS + 120,
       properties: { TraceId: 't', level: 3, SentAt: new Date(START_MS), Raw: Buffer.from('hi') },
-      annotations: { 'iothub-connection-device-id': 'd1' },
+      annotations: {
+        'iothub-connection-device-id': 'd1',
+        'iothub-connection-module-id': 'm',
+        'x-opt-kafka-key': Buffer.from('k'),
+      },
     });
     const settings = { IotHubConnection: `${stack.settings.EventHubConnection};EntityPath=iothub-ehub-1` };
     const log = iotHub('devices', { schema }).open({ query: 'temps', environment: { settings } });
@@ -186,7 +190,16 @@ describe('the hub log', () => {
       sequenceNumberArray: [0],
       enqueuedTimeUtcArray: ['2026-01-05T10:00:00.12'],
       propertiesArray: [{ traceId: 't', level: 3, sentAt: '2026-01-05T10:00:00Z', raw: 'aGk=' }],
-      systemPropertiesArray: [{ 'iothub-connection-device-id': 'd1' }],
+      systemPropertiesArray: [
+        {
+          'iothub-connection-device-id': 'd1',
+          'iothub-connection-module-id': 'm',
+          'x-opt-kafka-key': 'aw==',
+          'x-opt-offset': '0',
+          sequenceNumber: 0,
+          partitionKey: null,
+        },
+      ],
     });
     expect(events[0].deviceId).toBe('d1');
     expect(await readAll(log, 0, 1)).toEqual(events);

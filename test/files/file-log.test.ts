@@ -178,14 +178,21 @@ describe('Blob storage', { timeout: 60_000 }, () => {
     expect(valuesOf(await readAll(open()))).toEqual([1]);
   });
 
-  it('has an append blob taken once it has stopped growing', async () => {
+  it('has an append blob read as it grows, until it is replaced', async () => {
     const { container, open } = await inAzurite();
     const blob = container.getAppendBlobClient('in/log.csv');
     await blob.create();
     await blob.appendBlock('n\n1', 3);
-    expect(await readAll(open())).toEqual([]);
+    expect(valuesOf(await readAll(open()))).toEqual([]);
     await blob.appendBlock('2\n', 2);
-    expect(valuesOf(await readAll(open(() => Date.now() + 11 * 60_000)))).toEqual([12]);
+    expect(valuesOf(await readAll(open()))).toEqual([12]);
+    await blob.appendBlock('3\n', 2);
+    await blob.setMetadata({ seen: 'yes' });
+    expect(valuesOf(await readAll(open(() => Date.now() + 11 * 60_000)))).toEqual([12, 3]);
+
+    await blob.create();
+    await blob.appendBlock('n\n45\n6\n7\n', 9);
+    expect(valuesOf(await readAll(open())).at(-1)).toMatch(/written again/);
   });
 
   it('has a missing container taken for an outage, not for deleted files', async () => {

@@ -104,7 +104,10 @@ describe('timestamp()', () => {
     fc.assert(
       fc.property(dates('1977-01-01', '2285-12-31'), (date) => {
         const ms = date.getTime();
-        for (const input of [ms / 1000, ms, `${ms}999`, `${ms}999999`]) expect(schema.parse(input)).toEqual(date);
+        for (const input of [ms / 1000, ms, `${ms}999`]) expect(schema.parse(input)).toEqual(date);
+        // The nanoseconds of these days are the .NET ticks of this century.
+        const looksLikeTicks = ms >= Date.parse('1989-12-28') && ms < Date.parse('1990-12-29');
+        expect((looksLikeTicks ? timestamp({ unit: 'nanoseconds' }) : schema).parse(`${ms}999999`)).toEqual(date);
       }),
     );
     fc.assert(fc.property(dates('0000-01-01', '9999-12-31'), (date) => +schema.parse(date.toISOString()) === +date));

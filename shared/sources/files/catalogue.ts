@@ -1,10 +1,9 @@
 import { type Head, Journal, type NewRecord, randomId } from '../../engine/storage/journal.js';
 import { BUDGETS } from '../../ports/budgets.js';
 import type { Random } from '../../ports/clock.js';
-import type { ListedFile } from '../../ports/folder.js';
 import type { Store } from '../../ports/store.js';
 import { Queue } from '../../tasks/concurrency.js';
-import { decodePage, encodePage, type Entry } from './entry.js';
+import { decodePage, encodePage, type Entry, type Found } from './entry.js';
 import { Inventory, type SnapshotMeta } from './inventory.js';
 
 interface Summary {
@@ -83,7 +82,7 @@ export class Catalogue {
   }
 
   /** Adds files that were listed after `head` was read. */
-  add(head: CatalogueHead, files: readonly ListedFile[]): Promise<CatalogueHead | undefined> {
+  add(head: CatalogueHead, files: readonly Found[]): Promise<CatalogueHead | undefined> {
     return this.#writeOn(head, async (loaded) => {
       const { inventory, spanned } = loaded;
       const first = inventory.end;

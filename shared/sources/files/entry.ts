@@ -11,7 +11,24 @@ export interface Place {
   readonly overwrites?: true;
 }
 
-export interface Entry extends ListedFile, Place {}
+/** What a file that grows has gained: its bytes from here up to its size. */
+export interface Piece {
+  readonly from: number;
+  /** The sequence number of the piece before it. */
+  readonly after?: number;
+  /** A hash of its last bytes. */
+  readonly tail: string;
+  /** The file had not grown for so long that its last line counts as it is. */
+  readonly rests?: true;
+  /** Where the last earlier piece that rests ends. */
+  readonly restedAt?: number;
+}
+
+export interface Found extends ListedFile {
+  readonly piece?: Piece;
+}
+
+export interface Entry extends Found, Place {}
 
 /** In a page, an entry's position gives the rest of its place. */
 type PagedEntry = Omit<Entry, 'sequenceNumber' | 'listing'> & { readonly endsListing?: true };

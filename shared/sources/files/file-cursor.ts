@@ -1,7 +1,6 @@
 import { Undecodable } from '../../formats/elements.js';
 import type { FileElements } from '../../formats/file.js';
-import type { FileReader } from '../../formats/reader.js';
-import { FileGoneError, type Folder } from '../../ports/folder.js';
+import { FileGoneError } from '../../ports/folder.js';
 import type { Position, SourceEvent } from '../../ports/source.js';
 import type { Entry } from './entry.js';
 
@@ -22,11 +21,10 @@ export class FileCursor {
   constructor(
     private readonly entry: Entry,
     from: Position,
-    folder: Folder,
-    reader: FileReader<unknown>,
+    pieces: AsyncIterable<FileElements>,
   ) {
     this.position = from;
-    this.#pieces = reader.splitFile({ name: entry.name, chunks: folder.read(entry) })[Symbol.asyncIterator]();
+    this.#pieces = pieces[Symbol.asyncIterator]();
   }
 
   /** The next part, of about `wantedBytes` once unzipped. */
@@ -53,7 +51,7 @@ export class FileCursor {
         const { value } = piece;
         for (let index = Math.max(0, firstElement - this.#decoded); index < value.elements.length; index++) {
           elements.push(value.elements[index]);
-          if (value.lines) lines.push(value.lines[index]);
+          if (value.lines) lines[elements.length - 1] = value.lines[index];
         }
         this.#decoded += value.elements.length;
         if (elements.length > 0) bytes += value.bytes;

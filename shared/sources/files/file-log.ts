@@ -1,11 +1,16 @@
 import { createHash } from 'node:crypto';
+import { buffer } from 'node:stream/consumers';
+import type { FileElements } from '../../formats/elements.js';
 import type { FileReader } from '../../formats/reader.js';
 import { BUDGETS } from '../../ports/budgets.js';
 import { type Folder, isHidden, type ListedFile } from '../../ports/folder.js';
 import type { Edge, Extent, Position, SourceContext, SourceEvent, SourceLog, Topology } from '../../ports/source.js';
+import { inParallel } from '../../tasks/concurrency.js';
 import { Catalogue, type CatalogueHead } from './catalogue.js';
-import type { Entry } from './entry.js';
+import type { Entry, Found } from './entry.js';
 import { FileCursor } from './file-cursor.js';
+import { Followers } from './followers.js';
+import { growthOf, isAtRest } from './growth.js';
 import type { Listed } from './inventory.js';
 
 export interface FileLogOptions {
@@ -15,6 +20,8 @@ export interface FileLogOptions {
   readonly reader: FileReader<unknown>;
   /** How long a file must stay unchanged before it is taken. */
   readonly settleMs?: number;
+  /** Any file may be appended to, and not only one that the folder marks so. */
+  readonly isGrowing?: boolean;
   /** About how much of the files' content makes one batch. */
   readonly batchBytes?: number;
 }
@@ -26,12 +33,14 @@ interface Survey {
   readonly obsolete: readonly Entry[];
 }
 
-const GROWING_SETTLE_MS = 10 * 60_000;
+/** A file that may grow is taken to be complete, for now, once it has not changed for this long. */
+const REST_MS = 10 * 60_000;
 const MOST_LISTINGS = 5;
 
-/** A folder as a log of one partition, in which each file is an event. */
+/** A folder as a log of one partition, in which each file, or each piece of one that grows, is an event. */
 export class FileLog implements SourceLog {
   readonly #catalogue: Catalogue;
+  readonly #followers: Followers;
   /** Where the last read was left in the middle of a file, so that the next need not decode its start again. */
   #paused: FileCursor | undefined;
   #isReceiving = false;
@@ -43,6 +52,7 @@ export class FileLog implements SourceLog {
   ) {
     const id = createHash('sha256').update(options.label).digest('hex').slice(0, 16);
     this.#catalogue = new Catalogue(context.store, `${context.query}|source|${id}`, context.random);
+    this.#followers = new Followers(options.folder, options.reader);
   }
 
   async topology(): Promise<Topology> {
@@ -78,7 +88,7 @@ export class FileLog implements SourceLog {
   }
 
   async *read(_partition: string, from: Position, end: number): AsyncGenerator<readonly SourceEvent[]> {
-    const { folder, reader, batchBytes = BUDGETS.fileBatchBytes } = this.options;
+    const { batchBytes = BUDGETS.fileBatchBytes } = this.options;
     const catalogue = this.#catalogue;
     // Another instance may have added or restored an entry that is missing here.
     if (catalogue.inventory.countBetween(from.sequenceNumber, end) < end - from.sequenceNumber)
@@ -93,7 +103,7 @@ export class FileLog implements SourceLog {
         const { sequenceNumber, listing } = entry;
         if (sequenceNumber > position.sequenceNumber) position = { sequenceNumber, element: 0 };
         const endsListing = inventory.from(sequenceNumber + 1)?.listing !== listing;
-        const cursor = this.#resume(position) ?? new FileCursor(entry, position, folder, reader);
+        const cursor = this.#resume(position) ?? new FileCursor(entry, position, this.#open(entry));
         const { event, bytes } = await cursor.next(room, { endsListing });
         events.push(event);
         room -= bytes;
@@ -118,6 +128,7 @@ export class FileLog implements SourceLog {
 
   close(): Promise<void> {
     this.#paused = undefined;
+    this.#followers.clear();
     return Promise.resolve();
   }
 
@@ -131,15 +142,12 @@ export class FileLog implements SourceLog {
       const listed = new Map<string, ListedFile>();
       for await (const file of this.options.folder.list()) listed.set(file.name, file);
 
-      const restored = catalogue.inventory.restoring(this.#newIn(listed));
+      const { inventory } = catalogue;
+      const restored = inventory.restoring(
+        [...listed.values()].filter((file) => isContent(file) && inventory.isNew(file)),
+      );
       if (restored) head = await catalogue.replace(head, restored);
-      const found: ListedFile[] = [];
-      let isReceiving = false;
-      for (const file of this.#newIn(listed)) {
-        if (this.#isSettled(file)) found.push(file);
-        // More content under a known name never counts, so no row is on its way.
-        else isReceiving ||= !catalogue.inventory.knows(file.name);
-      }
+      const { found, isReceiving } = await this.#find(listed);
       if (head && found.length > 0) head = await catalogue.add(head, found);
       if (!head) continue;
 
@@ -150,10 +158,51 @@ export class FileLog implements SourceLog {
     throw new Error(`Other instances kept adding to the catalogue of ${this.options.label}. It will be listed again.`);
   }
 
-  /** Data Lake Storage shows a directory, and a file whose upload has not finished, as an empty file. */
-  #newIn(listed: Listed): ListedFile[] {
+  /** What the catalogue lacks of a listing, and whether more is on its way. */
+  async #find(listed: Listed): Promise<{ found: Found[]; isReceiving: boolean }> {
     const { inventory } = this.#catalogue;
-    return [...listed.values()].filter((file) => file.size > 0 && inventory.isNew(file) && !isHidden(file.name));
+    const { folder, settleMs = 0, isGrowing } = this.options;
+    const found: Found[] = [];
+    const grown: { file: ListedFile; last: Entry | undefined; isQuiet: boolean }[] = [];
+    let isReceiving = false;
+    for (const file of listed.values()) {
+      const last = inventory.lastPieceOf(file.name);
+      if (!last && !(isContent(file) && inventory.isNew(file))) continue;
+      const mayGrow = file.mayGrow || isGrowing;
+      const isKnown = inventory.knows(file.name);
+      if (last || (mayGrow && !isKnown && this.#canFollow(file))) {
+        const isQuiet = !mayGrow || this.#isUnchangedFor(Math.max(settleMs, REST_MS), file);
+        if (last?.etag === file.etag && (!isQuiet || isAtRest(last))) continue;
+        if (this.#isUnchangedFor(settleMs, file)) grown.push({ file, last, isQuiet });
+        else isReceiving = true;
+      } else if (this.#isUnchangedFor(this.options.settleMs ?? (mayGrow ? REST_MS : 0), file)) {
+        found.push(file);
+      } else {
+        // Other content under a known name never counts, so no row is on its way.
+        isReceiving ||= !isKnown;
+      }
+    }
+    await inParallel(grown, async ({ file, last, isQuiet }) => {
+      const growth = await growthOf(folder, file, last, { isQuiet });
+      if (growth) found.push(growth);
+    });
+    return { found, isReceiving };
+  }
+
+  /** A decoder and Parquet need the whole file. */
+  #canFollow({ name }: ListedFile): boolean {
+    const { format, rowsAt } = this.options.reader.options;
+    return (typeof format !== 'function' || rowsAt !== undefined) && !/\.parquet$/i.test(name);
+  }
+
+  #open(entry: Entry): AsyncIterable<FileElements> {
+    if (entry.piece) return this.#followers.read(entry, entry.piece);
+    const { folder, reader } = this.options;
+    const access = {
+      size: entry.size,
+      read: (start: number, end: number) => buffer(folder.read(entry, { start, end })),
+    };
+    return reader.splitFile({ name: entry.name, chunks: folder.read(entry), access });
   }
 
   /** Takes the paused cursor, so that two reads at once never share it. */
@@ -165,8 +214,12 @@ export class FileLog implements SourceLog {
       : undefined;
   }
 
-  #isSettled({ modifiedMs, mayGrow }: ListedFile): boolean {
-    const settleMs = this.options.settleMs ?? (mayGrow ? GROWING_SETTLE_MS : 0);
-    return settleMs === 0 || this.context.clock.now() - modifiedMs >= settleMs;
+  #isUnchangedFor(durationMs: number, { modifiedMs }: ListedFile): boolean {
+    return durationMs === 0 || this.context.clock.now() - modifiedMs >= durationMs;
   }
+}
+
+/** Data Lake Storage shows a directory, and a file whose upload has not finished, as an empty file. */
+function isContent({ name, size }: ListedFile): boolean {
+  return size > 0 && !isHidden(name);
 }

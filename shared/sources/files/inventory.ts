@@ -1,7 +1,7 @@
 import { BUDGETS } from '../../ports/budgets.js';
 import { isSameContent, type ListedFile } from '../../ports/folder.js';
 import type { Edge } from '../../ports/source.js';
-import { type Entry, firstIndex, type Place } from './entry.js';
+import { type Entry, firstIndex, type Found, type Place } from './entry.js';
 import { DAY_MS, Traces } from './traces.js';
 
 /** The files of one listing, by name. */
@@ -76,20 +76,26 @@ export class Inventory {
     return this.#latest.has(name) || this.traces.has(name);
   }
 
+  /** The last piece of a file that has only ever grown. */
+  lastPieceOf(name: string): Entry | undefined {
+    const latest = this.#latest.get(name);
+    return latest?.piece && latest;
+  }
+
   isNew(file: ListedFile): boolean {
     const known = this.#latest.get(file.name);
     return !known || !isSameContent(known, file);
   }
 
   /** The entries that files which were found together would get. */
-  entriesFor(files: readonly ListedFile[]): Entry[] {
+  entriesFor(files: readonly Found[]): Entry[] {
     const oldestFirst = files.toSorted((a, b) => a.modifiedMs - b.modifiedMs || (a.name < b.name ? -1 : 1));
     return oldestFirst.map((file, at) => ({
       ...file,
       sequenceNumber: this.end + at,
       listing: this.end,
       enqueuedMs: Math.max(file.modifiedMs, this.marks.last.enqueuedMs),
-      overwrites: this.knows(file.name) || undefined,
+      overwrites: (!file.piece && this.knows(file.name)) || undefined,
     }));
   }
 
@@ -104,7 +110,7 @@ export class Inventory {
   }
 
   edge(listed: Listed, end: number): Edge {
-    const isReadable = (entry: Entry): boolean => isThere(entry, listed) && !listed.get(entry.name)?.isArchived;
+    const isReadable = (entry: Entry): boolean => this.#isThere(entry, listed) && !listed.get(entry.name)?.isArchived;
     const entries = this.between(0, end);
     const first = entries.find(isReadable)?.sequenceNumber ?? end;
     const gone = [...entries.filter((entry) => !isReadable(entry)), ...this.traces.places()];
@@ -116,7 +122,9 @@ export class Inventory {
 
   /** The entries whose content is gone. A name's last entry stays while any file has that name, to keep it known. */
   obsolete(listed: Listed): Entry[] {
-    return this.entries.filter((entry) => (this.#isLatest(entry) ? !listed.has(entry.name) : !isThere(entry, listed)));
+    return this.entries.filter((entry) =>
+      this.#isLatest(entry) ? !listed.has(entry.name) : !this.#isThere(entry, listed),
+    );
   }
 
   /** Forgetting writes everything again, so it waits until that about halves the size, or for a day. */
@@ -145,6 +153,12 @@ export class Inventory {
     return new Inventory(entries, this.traces.without(restored), this.marks);
   }
 
+  #isThere(entry: Entry, listed: Listed): boolean {
+    const file = listed.get(entry.name);
+    if (!file) return false;
+    return entry.piece ? file.size >= (this.lastPieceOf(entry.name)?.size ?? Infinity) : isSameContent(entry, file);
+  }
+
   #isLatest(entry: Entry): boolean {
     return this.#latest.get(entry.name) === entry;
   }
@@ -152,11 +166,6 @@ export class Inventory {
   #indexOf(sequenceNumber: number): number {
     return firstIndex(this.entries.length, (at) => this.entries[at].sequenceNumber >= sequenceNumber);
   }
-}
-
-function isThere(entry: Entry, listed: Listed): boolean {
-  const file = listed.get(entry.name);
-  return file !== undefined && isSameContent(entry, file);
 }
 
 function hasCounted({ overwrites }: Place): boolean {

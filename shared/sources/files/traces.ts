@@ -1,6 +1,5 @@
 import { createHash } from 'node:crypto';
-import type { ListedFile } from '../../ports/folder.js';
-import { type Entry, firstIndex, type Place } from './entry.js';
+import { type Entry, firstIndex, type Found, type Place } from './entry.js';
 
 /** A trace's fields, as their offsets and lengths in bytes. */
 const NAME = [0, 8] as const;
@@ -36,7 +35,7 @@ export class Traces {
   }
 
   /** The first place that this very content had under this name. */
-  placeOf(file: ListedFile): Place | undefined {
+  placeOf(file: Found): Place | undefined {
     return this.#named(file.name)
       .filter((trace) => contentHash(file).compare(trace, CONTENT[0], CONTENT[0] + CONTENT[1]) === 0)
       .map(placeIn)
@@ -109,7 +108,9 @@ function read(trace: Buffer, field: Field): number {
   return trace.readUIntBE(...field);
 }
 
-function contentHash({ hash, size, etag }: ListedFile): Buffer {
+function contentHash({ hash, size, etag, piece }: Found): Buffer {
+  // A trace does not say which bytes a piece had, so no file can take a piece's place again.
+  if (piece) return hashOf(`piece ${piece.tail}`, CONTENT);
   return hashOf(hash === undefined ? etag : `${size} ${hash}`, CONTENT);
 }
 
