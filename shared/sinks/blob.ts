@@ -4,14 +4,19 @@ import { connectionName, STORAGE_CONNECTION } from '../azure/connection.js';
 import { checkContainerName } from '../azure/names.js';
 import { callService, statusOf, transferLimitMs } from '../azure/service-call.js';
 import { QueryError } from '../ports/errors.js';
-import type { Change, OutputBatch, ResultRow, Sink } from '../ports/sink.js';
+import type { Change, OutputBatch, OutputMode, Refusal, ResultRow, Sink } from '../ports/sink.js';
 import { checkOptions } from '../query/checks.js';
 import { inParallel } from '../tasks/concurrency.js';
 import { groupBy } from '../tasks/group-by.js';
 import { lazy } from '../tasks/lazy.js';
 import { formatBatchId } from './ids.js';
+import { checkColumns, type ColumnType, misfitFinder } from './parquet-columns.js';
 
 export interface BlobOptions<Row = ResultRow> {
+  /** The default is `'jsonl'`. */
+  readonly format?: 'jsonl' | 'parquet';
+  /** The Parquet types of some columns. The others take theirs from the values in each file. */
+  readonly columns?: { readonly [Field in keyof Row & string]?: ColumnType };
   /** The folder of the files. The default is the query's name. */
   readonly folder?: string;
   /**
@@ -23,16 +28,17 @@ export interface BlobOptions<Row = ResultRow> {
   readonly connection?: string;
 }
 
+const CONTENT_TYPES = { jsonl: 'application/x-ndjson', parquet: 'application/vnd.apache.parquet' };
 /** Names between slashes. Blob storage drops a dot at the end of one, and URLs resolve `..`. */
 const FOLDER = /^(?:[^/\\\p{Cc}]*[^/\\.\p{Cc}](?:\/|$))+$/u;
 
 /**
- * Writes each batch as JSON Lines to Blob storage or Data Lake Storage. A file's path and bytes depend on its batch
+ * Writes each batch as JSON Lines or Parquet to Blob storage or Data Lake Storage. A file's path and bytes depend on its batch
  * alone, so a repeat overwrites itself.
  */
 export function blob<Row = ResultRow>(container: string, options: BlobOptions<NoInfer<Row>> = {}): Sink<Row> {
   checkContainerName(container, 'blob()');
-  checkOptions('blob()', options, ['folder', 'dateField', 'connection']);
+  checkOptions('blob()', options, ['format', 'columns', 'folder', 'dateField', 'connection']);
   const label = `blob(${container})`;
   const connection = connectionName(options.connection, STORAGE_CONNECTION, label);
   if (options.folder !== undefined && !FOLDER.test(options.folder)) {
@@ -40,6 +46,15 @@ export function blob<Row = ResultRow>(container: string, options: BlobOptions<No
       `The folder of ${label} is ${JSON.stringify(options.folder)}. Use a path such as 'out/temps'.`,
     );
   }
+  const { format = 'jsonl', columns = {} } = options;
+  if (!Object.hasOwn(CONTENT_TYPES, format)) {
+    throw new QueryError(`The format of ${label} is ${JSON.stringify(format)}. Use 'jsonl' or 'parquet'.`);
+  }
+  if (options.columns && format !== 'parquet') {
+    throw new QueryError(`${label} has columns, which only Parquet needs. Add format: 'parquet', or leave them out.`);
+  }
+  checkColumns(columns, label);
+  const misfitOf = misfitFinder(columns);
   return {
     label,
     keyed: false,
@@ -49,12 +64,22 @@ export function blob<Row = ResultRow>(container: string, options: BlobOptions<No
       return {
         async write(batch) {
           const folder = options.folder?.replace(/\/$/, '') ?? batch.id.query;
-          const days = changesByDate(batch as OutputBatch, options.dateField);
-          await inParallel([...days], async ([date, changes]) => {
-            const path = `${folder}/date=${date}/${formatBatchId(batch.id)}.jsonl`;
-            await upload(await client.get(), path, Buffer.from(changes.map(lineOf).join('')));
+          const refusals: Refusal[] = [];
+          const fitting = (batch as OutputBatch).changes.filter(({ id, row }) => {
+            const reason = misfitOf(row);
+            if (reason !== undefined) refusals.push({ id, reason });
+            return reason === undefined;
           });
-          return [];
+          const days = changesByDate({ ...batch, changes: fitting }, options.dateField);
+          await inParallel([...days], async ([date, changes]) => {
+            const path = `${folder}/date=${date}/${formatBatchId(batch.id)}.${format}`;
+            const bytes =
+              format === 'jsonl'
+                ? Buffer.from(changes.map(lineOf).join(''))
+                : await parquetOf(changes, batch.mode, columns);
+            await upload(await client.get(), path, bytes, CONTENT_TYPES[format]);
+          });
+          return refusals;
         },
       };
     },
@@ -76,14 +101,30 @@ function lineOf({ row, removed }: Change): string {
   return `${JSON.stringify(removed ? { ...row, _removed: true } : row)}\n`;
 }
 
+/** Every file of a query that can remove rows has `_removed`, so that a reader finds it whichever file it opens first. */
+async function parquetOf(
+  changes: readonly Change[],
+  mode: OutputMode,
+  columns: Record<string, ColumnType | undefined>,
+): Promise<Buffer> {
+  const { toParquet } = await import('./parquet.js');
+  if (mode === 'append' && !changes.some(({ removed }) => removed))
+    return toParquet(
+      changes.map(({ row }) => row),
+      columns,
+    );
+  const rows = changes.map(({ row, removed }) => ({ ...row, _removed: removed }));
+  return toParquet(rows, { ...columns, _removed: 'boolean' });
+}
+
 function dateOf(time: unknown): string | undefined {
   return typeof time === 'string' ? /^\d{4}-\d\d-\d\d(?!\d)/.exec(time)?.[0] : undefined;
 }
 
 /** In one request, so that a reader sees the whole file or none of it. */
-function upload(container: ContainerClient, path: string, bytes: Buffer): Promise<void> {
+function upload(container: ContainerClient, path: string, bytes: Buffer, blobContentType: string): Promise<void> {
   const send = async (abortSignal: AbortSignal): Promise<void> => {
-    const options = { abortSignal, blobHTTPHeaders: { blobContentType: 'application/x-ndjson' } };
+    const options = { abortSignal, blobHTTPHeaders: { blobContentType } };
     const file = container.getBlockBlobClient(path);
     try {
       await file.upload(bytes, bytes.length, options);

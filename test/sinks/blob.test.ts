@@ -1,6 +1,7 @@
-import { afterAll, beforeAll, beforeEach, expect, test } from 'vitest';
+import { afterAll, beforeAll, beforeEach, describe, expect, test } from 'vitest';
 import { openBlobContainer } from '../../shared/azure/clients.js';
 import { blob } from '../../shared/sinks/blob.js';
+import { queryParquet } from '../payloads/duckdb.js';
 import { startStack } from '../support/stack.js';
 import { batch, put, remove } from './batches.js';
 
@@ -16,11 +17,11 @@ beforeEach(() => {
 });
 
 const write = (changes, options?) => blob(name, options).open(stack).write(changes);
-async function files() {
+async function files(decode = String) {
   const container = await openBlobContainer(stack, 'AzureWebJobsStorage', name);
   const found = {};
   for await (const item of container.listBlobsFlat()) {
-    found[item.name] = (await container.getBlobClient(item.name).downloadToBuffer()).toString();
+    found[item.name] = decode(await container.getBlobClient(item.name).downloadToBuffer());
   }
   return found;
 }
@@ -63,8 +64,60 @@ test('a date field gives a date or "unknown", and never a path', async () => {
   expect(Object.keys(await files())).toEqual([`out/by day/date=2025-12-31/${FILE}`, `out/by day/date=unknown/${FILE}`]);
 });
 
+describe('Parquet, as DuckDB reads it', () => {
+  const windowStart = '2026-01-05T23:00:00.120Z';
+  const stored = () => files((bytes) => bytes);
+
+  test('has the values and types of the rows, and a repeat has the same bytes', async () => {
+    const changes = batch(7, [
+      put('a', { windowStart, device: 'é "1"', mean: 1.5, n: 2, ok: true, tags: ['x'], none: null }),
+      remove('b', { windowStart, device: '007' }),
+    ]);
+    await write(changes, { format: 'parquet' });
+    const first = await stored();
+    await write(changes, { format: 'parquet' });
+    expect(await stored()).toEqual(first);
+    expect(Object.keys(first)).toEqual([`temps/date=2026-01-05/${FILE.replace('jsonl', 'parquet')}`]);
+    const sql = 'SELECT epoch_ms(windowStart)::DOUBLE, device, mean, n, ok, tags->>0, none, _removed FROM files';
+    expect(await queryParquet(Object.values(first), sql)).toEqual([
+      [Date.parse(windowStart), 'é "1"', 1.5, 2, true, 'x', null, false],
+      [Date.parse(windowStart), '007', null, null, null, null, null, true],
+    ]);
+  });
+
+  test('has stated types exactly, and a row that does not fit them is refused alone', async () => {
+    const columns = { id: 'bigint', total: 'decimal(18,2)', wide: 'decimal(38,4)', day: 'date', note: 'string' };
+    const good = { id: '9007199254740993', total: -19.99, wide: '-12345678901234567890.1234', day: '2024-06-01' };
+    const changes = [
+      put('a', good),
+      put('b', { total: 0.001 }),
+      put('c', { id: 1.5 }),
+      put('d', { id: 7, total: '5' }),
+    ];
+    expect(await write(batch(7, changes, { mode: 'append' }), { format: 'parquet', columns })).toEqual([
+      { id: 'b', reason: expect.stringContaining('total: 0.001 does not fit the type decimal(18,2)') },
+      { id: 'c', reason: expect.stringContaining('id: 1.5 does not fit') },
+    ]);
+    expect(await queryParquet(Object.values(await stored()), 'SELECT COLUMNS(*)::VARCHAR FROM files')).toEqual([
+      ['9007199254740993', '-19.99', '-12345678901234567890.1234', '2024-06-01', null],
+      ['7', '5.00', null, null, null],
+    ]);
+  });
+
+  test('is one table across batches with whole numbers, fractions, only nulls and no rows', async () => {
+    for (const [number, n] of [null, 1, 0.5].entries())
+      await write(batch(number, [put('a', { n })]), { format: 'parquet' });
+    await write(batch(3, [], { mode: 'complete' }), { format: 'parquet' });
+    const all = Object.values(await stored());
+    expect([all.length, await queryParquet(all, 'SELECT sum(n), count(*)::INT FROM files')]).toEqual([4, [[1.5, 3]]]);
+  });
+});
+
 test.each([
   ['Results', {}, "container's name"],
+  ['results', { format: 'csv' }, "'jsonl' or 'parquet'"],
+  ['results', { columns: { n: 'bigint' } }, "Add format: 'parquet'"],
+  ['results', { format: 'parquet', columns: { n: 'decimal(2,3)' } }, 'decimal(18,2)'],
   ['results', { folder: '../x' }, 'folder'],
   ['results', { folder: '/x' }, 'folder'],
 ])('blob(%j, %j) is refused', (container, options, message) => {
