@@ -1,6 +1,17 @@
-import type { SourceEvent } from '../../shared/ports/source.js';
-import type { Instance } from './instance.js';
-import type { World } from './world.js';
+import type { SourceEvent, SourceLog } from '../../shared/ports/source.js';
+import type { Process, Surroundings } from './process.js';
+
+type Instance = Process<Surroundings>;
+
+interface World extends Surroundings {
+  readonly scenario: { readonly isLong: boolean };
+  readonly hostStopsMs: number;
+  readonly senders: {
+    readonly hub: SourceLog;
+    noteBatch(partition: string, events: readonly SourceEvent[]): readonly SourceEvent[];
+  };
+  anyInstance(): Instance;
+}
 
 interface Owner {
   readonly instance: Instance;

@@ -1,4 +1,4 @@
-import { TRAILS_MS } from './instance.js';
+import { TRAILS_MS } from './process.js';
 import { PERIOD_MS, QUIET_MS, REPEATS, SILENCE_MS } from './queries.js';
 import type { Sent } from './senders.js';
 import { lastEnd } from './windows.js';

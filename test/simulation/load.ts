@@ -79,6 +79,24 @@ export const SAFEGUARDS = {
     'return keyed && takesParts;',
     'return keyed && takesParts && false;',
   ],
+
+  'graph-held-watermark': [
+    'shared/operators/graph/executor.ts',
+    'applier.heldFromMs?.(column, reachedMs) ?? MAX_TIME,',
+    '',
+  ],
+  'graph-stage-watermark': [
+    'shared/operators/graph/handover.ts',
+    'Math.min(...senders.map(',
+    'Math.max(...senders.map(',
+  ],
+  'graph-stage-removal': ['shared/operators/graph/outlet.ts', 'of sent.get(id)?.places ?? [])', 'of [])'],
+  'graph-own-source': [
+    'shared/engine/timer.ts',
+    'raiser.shared(own.map((partition) => heads.get(partition)!))',
+    'raiser.shared([...heads.values()])',
+  ],
+  'graph-replay-reach': ['shared/engine/replay/scope.ts', 'geometry.firstReached(closedMs)', 'closedMs'],
 };
 
 export type Safeguard = keyof typeof SAFEGUARDS;
@@ -97,19 +115,29 @@ export const SHOWN_BY: Partial<Record<Safeguard, (scenario: Scenario) => boolean
   'settling-files': ({ isLong, settleMs, closesWhenQuiet }) => isLong && settleMs > 0 && closesWhenQuiet,
   'quiet-limit': ({ hasWindows, closesWhenQuiet }) => hasWindows && closesWhenQuiet,
   'delivery-progress': ({ shrinks }) => shrinks > 0.5,
+  'graph-held-watermark': ({ kind, isLong }) => !isLong && /oin.* (window|over|session)/.test(kind),
+  'graph-stage-watermark': ({ kind, shards, isLong }) =>
+    !isLong && shards > 1 && /(oin|over|state).* window/.test(kind),
+  'graph-stage-removal': ({ kind, shards }) => shards > 1 && /(latest|total).* (total|top)/.test(kind),
+  'graph-own-source': ({ sources, isLong }) => !isLong && sources.length > 1,
+  'graph-replay-reach': ({ kind, theme, isBounded }) =>
+    isBounded && theme === 'replays' && /(left|anti|full)Join/.test(kind),
 };
 
 const fromRoot = (path: string) => fileURLToPath(new URL(`../../${path}`, import.meta.url));
 
 /** Bundles the simulation with the product's source, which runs faster than under a loader and can be patched. */
-export async function loadSimulation(without?: Safeguard): Promise<typeof import('./simulation.js')> {
+export async function loadSimulation(
+  without?: Safeguard,
+  graphs = without?.startsWith('graph-'),
+): Promise<typeof import('./simulation.js')> {
   const cache = fromRoot('node_modules/.cache');
   await mkdir(cache, { recursive: true });
   const folder = await mkdtemp(join(cache, 'simulation-'));
   const outfile = join(folder, 'simulation.mjs');
   try {
     await build({
-      entryPoints: [fromRoot('test/simulation/simulation.ts')],
+      entryPoints: [fromRoot(`test/simulation/${graphs ? 'graphs/' : ''}simulation.ts`)],
       outfile,
       bundle: true,
       packages: 'external',

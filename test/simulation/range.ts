@@ -1,7 +1,7 @@
 // Where a replay starts. The engine says which point it chose, and the rules leave that point little or no room.
 import assert from 'node:assert/strict';
 import type { Inspection } from '../../shared/engine/control/inspect.js';
-import { TRAILS_MS } from './instance.js';
+import { TRAILS_MS } from './process.js';
 import type { Reset } from './operator.js';
 import { GAP_MS, type Scenario } from './queries.js';
 import { FAST_MS, type Sent } from './senders.js';

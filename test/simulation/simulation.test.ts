@@ -44,5 +44,6 @@ it.each(Object.keys(SAFEGUARDS))('the simulation fails without the %s', async (s
   }
   expect(error).toBeDefined();
   // The seed is no proof unless it passes with the safeguard.
-  expect((await simulation.simulate(seed - 1)).error).toBeUndefined();
+  const whole = safeguard.startsWith('graph-') ? await loadSimulation(undefined, true) : simulation;
+  expect((await whole.simulate(seed - 1)).error).toBeUndefined();
 });

@@ -1,8 +1,9 @@
 import type { Plan } from '../../shared/query/plan.js';
 import type { Dice } from './dice.js';
 import { Faults } from './faults.js';
-import { Instance, MAX_SKEW_MS } from './instance.js';
+import { Instance } from './instance.js';
 import type { Reset } from './operator.js';
+import { MAX_SKEW_MS } from './process.js';
 import { buildPlan, type Scenario, START_MS } from './queries.js';
 import { RecordedStore } from './record.js';
 import { Scheduler } from './scheduler.js';
