@@ -4,7 +4,7 @@ import { JoinTable } from '../operators/graph/join-table.js';
 import type { JoinTables } from '../operators/graph/steps.js';
 import type { Clock, Random } from '../ports/clock.js';
 import type { Environment } from '../ports/environment.js';
-import type { Reference } from '../ports/reference.js';
+import type { LoadReference, Reference } from '../ports/reference.js';
 import type { SinkWriter } from '../ports/sink.js';
 import type { SourceLog, Topology } from '../ports/source.js';
 import type { Store } from '../ports/store.js';
@@ -60,9 +60,11 @@ export class References {
     private readonly plan: Plan,
     { environment, clock, referenceRows }: Pick<Ports, 'environment' | 'clock' | 'referenceRows'>,
   ) {
+    const rowsOf: LoadReference = async (reference) =>
+      (referenceRows?.(reference as Reference<Row>) as never) ?? (await reference.load(environment, rowsOf));
     const load = async (join: JoinStep): Promise<[JoinStep, JoinTable]> => [
       join,
-      new JoinTable(join, referenceRows?.(join.reference) ?? (await join.reference.load(environment))),
+      new JoinTable(join, await rowsOf(join.reference)),
     ];
     this.tables = new Map(
       joinsOf(plan).map((join) => [join, new Cached(clock, join.reference.refreshMs, () => load(join))]),

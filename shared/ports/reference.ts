@@ -1,3 +1,4 @@
+import type { StandardSchemaV1 } from '@standard-schema/spec';
 import type { Environment, Resource } from './environment.js';
 
 /** Slowly changing rows that a stream is joined with. Describing them does no I/O. */
@@ -6,5 +7,11 @@ export interface Reference<Row> {
   /** How long loaded rows are used before they are loaded again. */
   readonly refreshMs: number;
   readonly resources: readonly Resource[];
-  load(environment: Environment): Promise<readonly Row[]>;
+  /** What describes its rows: a schema, or the rows themselves if they are written in code. */
+  readonly schema?: StandardSchemaV1;
+  readonly rows?: readonly Row[];
+  /** One that is made from other references loads those with `loadOther`, so that a test can stand in for them. */
+  load(environment: Environment, loadOther?: LoadReference): Promise<readonly Row[]>;
 }
+
+export type LoadReference = <Row>(reference: Reference<Row>) => Promise<readonly Row[]>;

@@ -38,6 +38,11 @@ interface Keyed {
   readonly keys: readonly string[];
 }
 
+interface Holding {
+  /** The fields of the rows that it stores, where those were cut down to what is read later. A changed query may need no other. */
+  readonly holds?: readonly string[];
+}
+
 export interface Dedupe extends Keyed {
   readonly kind: 'dedupe';
   readonly inputs: readonly [Flow];
@@ -82,7 +87,7 @@ export type Bound =
  * Gives `{ ...keys, left, right }`, or for semi and anti the left row with its own time columns. A pair's time is that
  * of its left row, unless that can be missing. The left input's time columns follow it, and then the right one's.
  */
-export interface Join extends Keyed {
+export interface Join extends Keyed, Holding {
   readonly kind: 'join';
   readonly inputs: readonly [left: Flow, right: Flow];
   readonly type: JoinType;
@@ -114,10 +119,12 @@ export type OverColumn =
   | { readonly kind: 'trailing'; readonly aggregate: Aggregate; readonly frame: Frame };
 
 /** Adds columns to each row, from the rows of its key that come before it in event time. */
-export interface Over extends Keyed {
+export interface Over extends Keyed, Holding {
   readonly kind: 'over';
   readonly inputs: readonly [Flow];
   readonly columns: Readonly<Record<string, OverColumn>>;
+  /** Orders the rows of one time. A frame by time that ends at a row then ends at the last that ties with it. */
+  readonly ties?: readonly Ordering[];
 }
 
 export interface Ordering {
@@ -127,7 +134,7 @@ export interface Ordering {
 }
 
 /** The first rows of each key, or of each window and key. */
-export interface Rank extends Keyed {
+export interface Rank extends Keyed, Holding {
   readonly kind: 'rank';
   readonly inputs: readonly [Flow];
   /** A tie goes to the earlier event. */

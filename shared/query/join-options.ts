@@ -119,6 +119,7 @@ function rowsInCode(rows: readonly Row[]): Reference<Row> {
     label: `${rows.length} rows in code`,
     refreshMs: Infinity,
     resources: [],
+    rows,
     load: () => Promise.resolve(rows),
   };
 }

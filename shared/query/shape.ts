@@ -40,10 +40,20 @@ export function shapeChanges(stored: Shape, current: Shape): string[] {
     shape[part] ?? (part === 'operators' ? simpleOperators(shape) : 'none');
   return shown
     .filter((part) => textOf(stored, part) !== textOf(current, part))
-    .map((part) => {
+    .flatMap((part) => {
+      if (part.endsWith(HOLDS)) return lacking(part, stored[part], current[part]);
       const [was, is] = part.endsWith('s') && !part.includes(' ') ? ['were', 'are'] : ['was', 'is'];
       return `its ${part} ${was} ${textOf(stored, part)} and ${is} now ${textOf(current, part)}`;
     });
+}
+
+const HOLDS = ' holds';
+
+/** To store less does no harm. */
+function lacking(part: string, stored: string | undefined, current: string | undefined): string[] {
+  if (stored === undefined || current === undefined) return [];
+  const fields = (JSON.parse(current) as string[]).filter((field) => !(JSON.parse(stored) as string[]).includes(field));
+  return fields.length === 0 ? [] : [`the rows that its ${part} lack ${fields.join(', ')}`];
 }
 
 function simpleShape(plan: Plan): Shape {
@@ -78,9 +88,12 @@ function graphShape(plan: Plan): Shape {
     nameOf(plan, node),
     [...partsOf(node), `of ${node.inputs.map(describeInput).join(' and ')}`].join(' '),
   ]);
+  const held = nodes.flatMap((node): [string, string][] =>
+    'holds' in node && node.holds ? [[nameOf(plan, node) + HOLDS, JSON.stringify(node.holds)]] : [],
+  );
   return {
     operators: `[${operators.map(([name]) => name).join(', ')}]`,
-    ...Object.fromEntries(operators),
+    ...Object.fromEntries([...operators, ...held]),
     ...(plan.shards > 1 && { stages: JSON.stringify(stages) }),
   };
 }

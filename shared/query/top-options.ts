@@ -1,6 +1,6 @@
 import { QueryError } from '../ports/errors.js';
-import { checkFields, checkOptions } from './checks.js';
-import { rank } from './flows/rank.js';
+import { checkCount, checkFields, checkOptions } from './checks.js';
+import { MAX_PLACES, rank } from './flows/rank.js';
 import type { Flow } from './graph.js';
 import type { Flat, KeyField } from './types.js';
 import type { Window } from './windows.js';
@@ -39,7 +39,7 @@ export function top(
   return rank(input, {
     keys,
     order: checkFields('top', [by].flat()).map((field) => ({ field, isDescending: !ascending, nullsFirst: false })),
-    limit,
+    limit: checkCount('The number of rows in top()', limit, MAX_PLACES),
     sharesPlaces: withTies === true,
     placeField: checkFields('as', [as])[0],
     window: window ?? (input.windows === undefined ? undefined : 'same'),

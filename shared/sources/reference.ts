@@ -49,6 +49,7 @@ export function blobReference<Schema extends StandardSchemaV1>(
   return {
     label,
     refreshMs,
+    schema: options.schema,
     resources: [{ kind: 'blobContainer', connection, name: container, access: 'read' }],
     async load(environment) {
       const client = (await openBlobContainer(environment, connection, container)).getBlobClient(path);
@@ -87,6 +88,7 @@ export function tableReference<Schema extends StandardSchemaV1>(
   return {
     label,
     refreshMs,
+    schema: options.schema,
     resources: [{ kind: 'table', connection, name: table, access: 'read' }],
     async load(environment) {
       const client = await openTable(environment, connection, table);

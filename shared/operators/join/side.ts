@@ -32,6 +32,8 @@ export class Limit {
   /** Throws for a row whose bound is no time. One that has none matches nothing. */
   untilMs({ row, timeMs }: Pick<Item, 'row' | 'timeMs'>): number {
     const { bound } = this;
+    // An earlier outer join left it without this time.
+    if (bound && Number.isNaN(timeMs) && bound.kind !== 'field') return MIN_TIME;
     if (bound?.kind !== 'field') return this.foreseenMs(timeMs);
     const value = row[bound.field];
     if (value === null || value === undefined) return MIN_TIME;

@@ -18,6 +18,8 @@ interface Mark {
 /** What the columns need of one row. A key's rows are numbered from 0, in event time. */
 export interface Past extends Member {
   readonly number: number;
+  /** Where the rows of one time have an order: how many after this one tie with it. */
+  readonly laterTies?: number;
 }
 
 /** The numbers of some rows of a key, both included. */
@@ -50,19 +52,20 @@ export class History {
     return this.table.get(key)?.last;
   }
 
-  add(key: Key, row: Member): Past {
+  add(key: Key, row: Omit<Past, 'number'>): Past {
     const past = { ...row, number: (this.last(key)?.number ?? -1) + 1 };
     this.table.add(key, past);
     return past;
   }
 
   /** The rows in a row's frame. All of its time must have been added. */
-  numbersOf(key: Key, { number, timeMs }: Past, { unit, from, to }: Frame): Numbers {
+  numbersOf(key: Key, { number, timeMs, laterTies }: Past, { unit, from, to }: Frame): Numbers {
     const list = this.table.get(key)!;
     const first = list.first!.number;
     if (unit === 'rows') return [Math.max(first, number - from), number - to];
     const lastBefore = (ms: number): number => list.before({ timeMs: ms })?.number ?? first - 1;
-    return [lastBefore(timeMs - from) + 1, lastBefore(timeMs - to + 1)];
+    const last = to === 0 && laterTies !== undefined ? number + laterTies : lastBefore(timeMs - to + 1);
+    return [lastBefore(timeMs - from) + 1, last];
   }
 
   rows(key: Key, [first, last]: Numbers): Past[] {

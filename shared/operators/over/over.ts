@@ -16,6 +16,7 @@ import type { State } from '../state/state.js';
 import { WaitingRows } from '../state/waiting-rows.js';
 import { History, type Past } from './history.js';
 import { runningFolds, RunningTotals } from './running-totals.js';
+import { inOrder } from './ties.js';
 
 interface Column {
   readonly name: string;
@@ -111,14 +112,17 @@ class OverApplier implements Applier {
 
   /** A key's rows of one time. */
   private take(key: Key, peers: readonly Item[], { outlet }: Turn): void {
-    const added: [Item, Past][] = [];
+    const members: [Item, Member][] = [];
     for (const item of peers) {
       try {
-        added.push([item, this.history.add(key, { ...placeOf(item), values: this.columns.valuesOf(item) })]);
+        members.push([item, { ...placeOf(item), values: this.columns.valuesOf(item) }]);
       } catch (error) {
         outlet.setAside({ ...item, id: idOf(item) }, error);
       }
     }
+    const { ties = [] } = this.node;
+    const ordered = ties.length > 0 ? inOrder(members, ties) : members;
+    const added = ordered.map(([item, member]) => [item, this.history.add(key, member)] as const);
     for (const [item, past] of added) {
       if (this.columns.running.length > 0) this.totals.advance(key, past);
       const emitted = { id: idOf(item), row: item.row, timeMs: item.timeMs, otherTimes: item.otherTimes, cause: item };

@@ -2,13 +2,12 @@ import type { Rank } from '../../query/graph.js';
 import type { Row } from '../../query/steps.js';
 import { MAX_TIME } from '../../query/time.js';
 import type { Item } from '../item.js';
-import { describeValue, type Key, keyReader } from '../key.js';
+import { type Key, keyReader } from '../key.js';
 import { lighten } from '../logged-items.js';
+import { compareBy, orderValue, type Value } from '../ordering.js';
 import { ListTable } from '../state/list-table.js';
 import type { State } from '../state/state.js';
 import type { Span } from '../windows/panes.js';
-
-type Value = number | bigint | string | null;
 
 export interface Mark {
   /** The values that it is ranked by, and then those of its place in the stream, which settle a tie. */
@@ -101,31 +100,9 @@ export class Standings {
   private compare({ by: a }: Mark, { by: b }: Mark, count: number): number {
     const { order } = this.rank;
     for (let at = 0; at < count; at++) {
-      const [x, y] = [a[at], b[at]];
-      if (x === y) continue;
-      const ordering = order === 'latest' ? undefined : order.at(at);
-      if (x === null || y === null) return (x === null) === ordering!.nullsFirst ? -1 : 1;
-      const sign = compareValues(x, y);
-      if (sign !== 0) return order === 'latest' || ordering?.isDescending ? -sign : sign;
+      const sign = compareBy(a[at], b[at], order === 'latest' ? undefined : order.at(at));
+      if (sign !== 0) return order === 'latest' ? -sign : sign;
     }
     return 0;
   }
-}
-
-/** Text comes after numbers, and goes by code points. */
-function compareValues(a: NonNullable<Value>, b: NonNullable<Value>): number {
-  if (typeof a !== 'string' || typeof b !== 'string') {
-    return typeof a === 'string' ? 1 : typeof b === 'string' ? -1 : a < b ? -1 : Number(a > b);
-  }
-  let at = 0;
-  while (at < a.length && a.charCodeAt(at) === b.charCodeAt(at)) at++;
-  return (a.codePointAt(at) ?? -1) - (b.codePointAt(at) ?? -1);
-}
-
-function orderValue(value: unknown, field: string): Value {
-  if (value === null || value === undefined) return null;
-  if (typeof value === 'string' || typeof value === 'bigint') return value;
-  const number = typeof value === 'number' || typeof value === 'boolean' || value instanceof Date ? Number(value) : NaN;
-  if (!Number.isNaN(number)) return number;
-  throw new Error(`top() ranks by "${field}", which is ${describeValue(value)}. Use a number, text or a time.`);
 }

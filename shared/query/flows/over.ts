@@ -4,7 +4,12 @@ import { type Flow, type Frame, type Over, type OverColumn, timesOf } from '../g
 import { checkAggregate } from './aggregate.js';
 import { fromNode, needFinalRows, needWatermark } from './flow.js';
 
-export function over(input: Flow, keys: readonly string[], columns: Over['columns']): Flow {
+export function over(
+  input: Flow,
+  keys: readonly string[],
+  columns: Over['columns'],
+  more: Pick<Over, 'ties' | 'holds'> = {},
+): Flow {
   needFinalRows(input, 'over()');
   needWatermark(input, 'over()');
   const key = checkFields('over', Object.keys(columns)).find((name) => keys.includes(name));
@@ -13,7 +18,7 @@ export function over(input: Flow, keys: readonly string[], columns: Over['column
     if (column.kind === 'trailing') checkAggregate(input, name, column.aggregate);
   }
   const facts = { timing: 'watermark', windows: input.windows, changes: false } as const;
-  return fromNode({ kind: 'over', inputs: [input], keys, columns }, facts, timesOf(input));
+  return fromNode({ kind: 'over', inputs: [input], keys, columns, ...more }, facts, timesOf(input));
 }
 
 export function frameOf(column: OverColumn): Frame {

@@ -1,16 +1,14 @@
 import { QueryError } from '../../ports/errors.js';
-import { checkCount } from '../checks.js';
 import { type Flow, type Rank, timesOf } from '../graph.js';
 import { describeWindow } from '../windows.js';
 import { fromNode, needEventTime, needFinalRows, needWatermark } from './flow.js';
 
-const MAX_PLACES = 1_000_000;
+export const MAX_PLACES = 1_000_000;
 
 /** A window's rows are final, and come when it closes. Those of a key change. */
 export function rank(input: Flow, options: Omit<Rank, 'kind' | 'inputs'>): Flow {
   const node: Rank = { kind: 'rank', inputs: [input], ...options };
   const { window, placeField } = node;
-  checkCount('The number of rows in top()', node.limit, MAX_PLACES);
   if (node.order === 'latest') needEventTime(input, 'latest()');
   if (placeField !== undefined && node.keys.includes(placeField)) {
     throw new QueryError(`top() would put the place in its key "${placeField}". Name another field with { as }.`);
