@@ -9,7 +9,7 @@ const LAYERS = [
   ['codec', 'query'],
   ['tasks'],
   ['operators', 'formats'],
-  ['engine'],
+  ['engine', 'sql'],
   ['status'],
   ['api'],
   ['azure'],

@@ -8,6 +8,8 @@ export default defineConfig({
     alias: [
       { find: /^tidemark$/, replacement: source('shared/index.ts') },
       { find: /^tidemark\/testing$/, replacement: source('shared/testing/index.ts') },
+      // The product loads SQL with require(), which cannot read TypeScript.
+      { find: /^\.\/load\.cjs$/, replacement: source('test/sql/load.ts') },
     ],
   },
   // Timeouts only catch a hang: no test asserts on speed.

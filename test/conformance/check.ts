@@ -3,6 +3,8 @@ import { join } from 'node:path';
 import { testQuery } from 'tidemark/testing';
 import { seededRandom } from '../../shared/testing/manual-clock.js';
 import { queryOf } from './case.js';
+import { compare } from './compare.js';
+import { checkExpressions, checkSql } from './sql.js';
 
 const PARTITIONS = 4;
 const SPREADS = [
@@ -22,7 +24,9 @@ export function caseFiles(folder) {
 /** What differs from Spark, a line each. */
 export async function checkCase(folder, file) {
   const recorded = JSON.parse(readFileSync(join(folder, file), 'utf8'));
+  if (recorded.expressions) return checkExpressions(recorded);
   if (!recorded.steps?.length) return ['The case has no steps.'];
+  if (recorded.sql) return checkSql(recorded);
   const differences = await checkSteps(recorded);
   if (recorded.batch) for (const spread of SPREADS) differences.push(...(await checkSpread(recorded, spread)));
   return differences;
@@ -62,28 +66,4 @@ async function checkSpread({ query, steps, batch }, { seed, shards }) {
   const where = `${PARTITIONS} partitions, ${shards} shards, seed ${seed}`;
   const letters = (await test.deadLetters()).map(({ message }) => `${where}: dead letter: ${message}`);
   return [...letters, ...compare(where, batch, test.rows())];
-}
-
-function compare(where, expected, actual) {
-  const extra = [...actual];
-  const missing = expected.filter((row) => {
-    const at = extra.findIndex((candidate) => sameRow(row, candidate));
-    return at < 0 || !extra.splice(at, 1);
-  });
-  return [
-    ...missing.map((row) => `${where}: only Spark has    ${JSON.stringify(row)}`),
-    ...extra.map((row) => `${where}: only Tidemark has ${JSON.stringify(row)}`),
-  ];
-}
-
-function sameRow(a, b) {
-  return (
-    Object.keys(a).length === Object.keys(b).length && Object.keys(a).every((field) => sameValue(a[field], b[field]))
-  );
-}
-
-function sameValue(a, b) {
-  if (typeof a !== 'number' || typeof b !== 'number') return a === b;
-  // The floor is for a sum that cancels to 0 here and to rounding noise in Spark.
-  return Math.abs(a - b) <= Math.max(1e-6 * Math.max(Math.abs(a), Math.abs(b)), 1e-12);
 }

@@ -11,6 +11,26 @@ test.each(caseFiles(cases))('%s gives what Spark gave', async (file) => {
   expect(await checkCase(cases, file)).toEqual([]);
 });
 
+const sqlCases = fileURLToPath(new URL('sql-cases', import.meta.url));
+
+test.each(caseFiles(sqlCases))('%s gives in SQL what Spark gave', async (file) => {
+  expect(await checkCase(sqlCases, file)).toEqual([]);
+});
+
+test('a wrong row or value of a case in SQL is reported', async () => {
+  const folder = mkdtempSync(join(tmpdir(), 'tidemark-'));
+  onTestFinished(() => rmSync(folder, { recursive: true }));
+  const read = (file) => JSON.parse(readFileSync(join(sqlCases, file), 'utf8'));
+  const [query, values] = [read('select-star.json'), read('expressions.json')];
+  query.result[0].meta.battery++;
+  values.expressions = { 'n / m': values.expressions['n + m'] };
+  writeFileSync(join(folder, 'query.json'), JSON.stringify(query));
+  writeFileSync(join(folder, 'values.json'), JSON.stringify(values));
+
+  expect((await checkCase(folder, 'query.json')).join('\n')).toContain('3 shards: only Spark has');
+  expect((await checkCase(folder, 'values.json')).join('\n')).toContain('n / m: 1 dead letters for 0 errors');
+});
+
 test('a wrong number in a step or in the whole result is reported', async () => {
   const folder = mkdtempSync(join(tmpdir(), 'tidemark-'));
   onTestFinished(() => rmSync(folder, { recursive: true }));

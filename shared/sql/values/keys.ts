@@ -1,0 +1,67 @@
+import { isNested, type Type } from '../types/type.js';
+import type { Convert } from './boundary.js';
+import type { Struct } from './order.js';
+import { dateText } from './time-text.js';
+
+/** Turns values into what a key of the graph can hold, and back. Equal values give equal keys. Null stays null. */
+export interface KeyCodec {
+  readonly encode: Convert;
+  readonly decode: Convert;
+}
+
+export function keyCodec(type: Type): KeyCodec {
+  const { encode, decode } = jsonCodec(type);
+  if (!isNested(type)) return { encode, decode };
+  return orNull({
+    encode: (value) => JSON.stringify(encode(value)),
+    decode: (key) => decode(JSON.parse(key as string)),
+  });
+}
+
+/** A key shows in the ids of a sink's rows, so a time is text there, as it is in the builder. */
+function jsonCodec(type: Type): KeyCodec {
+  switch (type.kind) {
+    case 'array': {
+      const { encode, decode } = jsonCodec(type.item);
+      return orNull({ encode: (value) => (value as []).map(encode), decode: (key) => (key as []).map(decode) });
+    }
+    case 'struct': {
+      const fields = type.fields.map(({ name, type }) => ({ name, ...jsonCodec(type) }));
+      return orNull({
+        encode: (value) => fields.map(({ name, encode }) => encode((value as Struct)[name])),
+        decode: (key) =>
+          Object.fromEntries(fields.map(({ name, decode }, at) => [name, decode((key as unknown[])[at])])),
+      });
+    }
+    case 'double':
+      return orNull({
+        encode: (value) => (Number.isFinite(value) ? (value as number) + 0 : String(value)),
+        decode: Number,
+      });
+    case 'bigint':
+      return {
+        encode: (value) => (typeof value === 'bigint' ? String(value) : value),
+        decode: (key) => (typeof key === 'string' ? BigInt(key) : key),
+      };
+    case 'timestamp':
+    case 'date': {
+      const isDate = type.kind === 'date';
+      return orNull({
+        encode: (value) => (isDate ? dateText(value as number) : new Date(value as number).toISOString()),
+        decode: (key) =>
+          Date.parse(
+            (key as string).replace(/^([+-])(\d+)/, (_, sign: string, year: string) => sign + year.padStart(6, '0')),
+          ),
+      });
+    }
+    default:
+      return { encode: (value) => value, decode: (key) => key };
+  }
+}
+
+function orNull({ encode, decode }: KeyCodec): KeyCodec {
+  return {
+    encode: (value) => (value === null ? null : encode(value)),
+    decode: (key) => (key === null ? null : decode(key)),
+  };
+}
