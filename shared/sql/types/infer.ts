@@ -1,7 +1,8 @@
 import type { StandardSchemaV1 } from '@standard-schema/spec';
 import type { z } from 'zod';
 import { fieldReaderOf } from '../../formats/field-schema.js';
-import { isRecord, isZod } from '../../formats/shape.js';
+import { isZod } from '../../formats/schema-shape.js';
+import { isRecord } from '../../formats/shape.js';
 import {
   arrayOf,
   BIGINT,
