@@ -10,8 +10,9 @@ import type { Generation } from './generation.js';
 import type { PartitionLog } from './log/partition-log.js';
 import { Raiser } from './log/raiser.js';
 import { Pacing } from './pacing.js';
+import { applyAndDeliver, writeBatch } from './protocol.js';
 import { Reporter } from './reporter.js';
-import { cursorOf } from './storage/layout.js';
+import { cursorOf, type LogHead } from './storage/layout.js';
 
 /** Takes a generation's events through Log, Apply and delivery, from the trigger or straight from the source. */
 export class Feed {
@@ -27,7 +28,7 @@ export class Feed {
   constructor(readonly generation: Generation) {
     this.ends = new Ends(generation.runtime, generation.control);
     this.raiser = new Raiser(generation, this.ends);
-    this.pacing = new Pacing(generation, this.ends);
+    this.pacing = new Pacing(generation, this.ends, this.raiser);
     this.reporter = new Reporter(generation);
   }
 
@@ -91,8 +92,8 @@ export class Feed {
     const { generation } = this;
     return this.guard(async () => {
       for (const shards of generation.inStages()) {
-        if (generation.fitsOneInstance()) await inParallel(shards, (shard) => shard.apply({ intervalMs }));
-        else for (const shard of shards) await shard.apply({ intervalMs }).finally(() => shard.unload());
+        if (generation.fitsOneInstance()) await inParallel(shards, (shard) => this.apply(shard, intervalMs));
+        else for (const shard of shards) await this.apply(shard, intervalMs).finally(() => shard.unload());
       }
     });
   }
@@ -115,10 +116,16 @@ export class Feed {
       if (!this.isSettled) await this.settle();
       await this.relieveBacklog(log);
 
-      const counts = await commit();
-      const { value: head } = await log.head();
-      const moreIsComing = await this.pacing.moreIsComing(log.partition, head);
-      await this.apply(shards, moreIsComing);
+      const logBatch = async (): Promise<{ counts: Counts; head: LogHead; moreIsComing: boolean }> => {
+        const counts = await commit();
+        const { value: head } = await log.head();
+        return { counts, head, moreIsComing: await this.pacing.moreIsComing(log.partition, head) };
+      };
+      const { counts, head, moreIsComing } = await writeBatch(
+        logBatch,
+        this.generation.inStages(shards),
+        (shard, logged) => this.pacing.turnsAfterBatch(shard, logged.moreIsComing),
+      );
 
       const durationMs = Math.max(0, clock.now() - beganMs);
       log.timed(durationMs);
@@ -127,14 +134,8 @@ export class Feed {
     });
   }
 
-  private async apply(shards: readonly Shard[], moreIsComing: boolean): Promise<void> {
-    const { graph } = this.generation.runtime;
-    const apply = async (shard: Shard): Promise<void> => {
-      const { intervalMs, polls } = this.pacing.applyOptions(shard, moreIsComing);
-      await shard.apply({ intervalMs, polls });
-      if (graph.waitsForWatermark && (await this.raiser.raiseHolders(shard))) await shard.apply({ intervalMs });
-    };
-    for (const stage of this.generation.inStages(shards)) await inParallel(stage, apply);
+  private apply(shard: Shard, intervalMs: number): Promise<void> {
+    return applyAndDeliver(shard, this.pacing.turns({ intervalMs }));
   }
 
   private async relieveBacklog(log: PartitionLog): Promise<void> {
@@ -143,7 +144,7 @@ export class Feed {
       loggedBytes - cursorOf(head, log.partition).loggedBytes > BUDGETS.backlogBytes;
     for (const shard of this.generation.shards.filter(isOver)) {
       await shard.journal.refresh();
-      if (isOver(shard)) await shard.apply({ intervalMs: 0 });
+      if (isOver(shard)) await this.apply(shard, 0);
     }
   }
 }

@@ -1,7 +1,10 @@
 import { sourceAt } from '../query/plan.js';
+import { hasElapsed } from '../tasks/concurrency.js';
 import type { ApplyOptions, Shard } from './apply/shard.js';
 import type { Ends } from './catch-up/ends.js';
 import type { Generation } from './generation.js';
+import type { Raiser } from './log/raiser.js';
+import type { Turns } from './protocol.js';
 import type { LogHead } from './storage/layout.js';
 
 /** A batch that has waited this long is part of a backlog, in which other partitions may be far behind. */
@@ -11,12 +14,15 @@ const COMBINE_MS = 1000;
 /** With several shards, a commit writes a row for each and an Apply reads every log. These keep both rates level. */
 const REST_PER_SHARD_MS = 25;
 const POLL_MS_PER_PARTITION = 125;
+/** A shard takes turns for about this long, and leaves the rest to the next call. */
+const APPLY_BUDGET_MS = 120_000;
 
 /** Decides when work is done, which sets cost and delay. No result depends on it. */
 export class Pacing {
   constructor(
     private readonly generation: Generation,
     private readonly ends: Ends,
+    private readonly raiser: Raiser,
   ) {}
 
   /** Whether a batch that arrived then should be read in step with the other partitions. */
@@ -34,7 +40,32 @@ export class Pacing {
     return isBehind();
   }
 
-  applyOptions(shard: Shard, moreIsComing: boolean): Required<ApplyOptions> {
+  /** A first turn, and more for as long as each leaves work. */
+  turns(options: ApplyOptions): Turns {
+    const { clock } = this.generation.runtime;
+    const beganMs = clock.now();
+    return (leftWork) => {
+      if (leftWork === undefined) return options;
+      return leftWork && !hasElapsed(clock, beganMs, APPLY_BUDGET_MS) ? { ...options, intervalMs: 0 } : undefined;
+    };
+  }
+
+  /** The same after a batch. If idle partitions then keep the shard from emitting, they are raised and it goes again. */
+  turnsAfterBatch(shard: Shard, moreIsComing: boolean): Turns {
+    const options = this.applyOptions(shard, moreIsComing);
+    let next = this.turns(options);
+    let mayRaise = this.generation.runtime.graph.waitsForWatermark;
+    return async (leftWork) => {
+      const turn = await next(leftWork);
+      if (turn || !mayRaise) return turn;
+      mayRaise = false;
+      if (!(await this.raiser.raiseHolders(shard))) return undefined;
+      next = this.turns({ intervalMs: options.intervalMs });
+      return next();
+    };
+  }
+
+  private applyOptions(shard: Shard, moreIsComing: boolean): Required<ApplyOptions> {
     const { plan } = this.generation.runtime;
     const polls = plan.shards > 1;
     const pollMs = polls ? Object.keys(shard.head.cursors).length * POLL_MS_PER_PARTITION : 0;

@@ -7,7 +7,7 @@ import { Generation } from '../../shared/engine/generation.js';
 import { createRuntime } from '../../shared/engine/runtime.js';
 import { memorySink } from '../../shared/index.js';
 import { figuresOf } from '../../shared/status/figures.js';
-import { build, fixtureOf, NAMES, PARTITIONS } from '../fixture/story.js';
+import { build, fixtureOf, namesIn, PARTITIONS } from '../fixture/story.js';
 import { failAt, freezeAt, perMinute, reading, readings, Rig, times } from './rig.js';
 
 const HOUR_MS = 3_600_000;
@@ -107,7 +107,7 @@ describe('expiry', () => {
   });
 
   const fixture = JSON.parse(gunzipSync(readFileSync(fixtureOf(1))).toString());
-  it.each(NAMES)('counts the letters that format 1 kept, and those it had deleted, for "%s"', async (name) => {
+  it.each(namesIn(1))('counts the letters that format 1 kept, and those it had deleted, for "%s"', async (name) => {
     for (const hadExpired of [false, true]) {
       const { nowMs, ends, table } = fixture[name];
       const rig = new Rig(PARTITIONS);

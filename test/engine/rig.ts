@@ -1,6 +1,8 @@
 import { count, eventHub, memorySink, stream, sum, timestamp, tumbling } from '../../shared/index.js';
 import { z } from 'zod';
 import { Engine } from '../../shared/engine/engine.js';
+import { mergeLogs } from '../../shared/engine/sources.js';
+import { all } from '../../shared/tasks/concurrency.js';
 import { ManualClock, seededRandom } from '../../shared/testing/manual-clock.js';
 import { MemoryLog } from '../../shared/testing/memory-log.js';
 import { MemoryStore } from '../../shared/testing/memory-store.js';
@@ -52,7 +54,9 @@ export class Rig {
       ]),
     );
     const sink = { write: async (batch) => around({ method: 'write', space: 'sink' }, () => this.write(batch)) };
-    const { hub: source, clock, random } = this;
+    const { hub, clock, random } = this;
+    // Each of several sources has the same events.
+    const source = mergeLogs(query.plan, () => hub);
     return new Engine(query.plan, { store, sink, source, clock, random, environment });
   }
 
@@ -65,8 +69,9 @@ export class Rig {
   }
 
   /** Enqueues events, and runs the trigger on them. */
-  feed(engine: Engine, bodies: readonly unknown[], partition = '0', observer?): Promise<void> {
-    return engine.process(partition, this.send(bodies, partition), observer);
+  async feed(engine: Engine, bodies: readonly unknown[], partition = '0', observer?): Promise<void> {
+    const events = this.send(bodies, partition);
+    await all(engine.plan.sources.map(({ prefix }) => engine.process(prefix + partition, events, observer)));
   }
 
   /** The timer's next tick. */

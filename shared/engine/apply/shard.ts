@@ -38,8 +38,6 @@ const LEAST_REST_MS = 10;
 const MOST_REST_MS = 2000;
 /** A loser soon tries again, and it is the winners that rest, or the same few would win every time. */
 const MOST_RETRY_MS = 200;
-/** A call takes turns for about this long, and leaves the rest to the next. */
-const APPLY_BUDGET_MS = 120_000;
 /** A copy of the state that no turn has used for this long, beyond the trigger interval, is not worth its memory. */
 const KEEP_STATE_MS = 300_000;
 const NO_SEGMENTS: Chosen = { segments: new Map(), leavesSome: true };
@@ -72,10 +70,9 @@ export class Shard {
     return this.journal.latest.value;
   }
 
-  /** Applies all that is known to be logged, and delivers the output. */
-  async apply(options: ApplyOptions): Promise<void> {
-    await this.queue.run(() => this.merge(options));
-    await this.outbox.flush();
+  /** Takes one turn over what is known to be logged, if there is anything to do. True if that leaves work. */
+  apply(options: ApplyOptions): Promise<boolean> {
+    return this.queue.run(() => this.merge(options));
   }
 
   /** Frees the state's memory. The next batch loads it again. */
@@ -109,9 +106,8 @@ export class Shard {
     return this.replica.load();
   }
 
-  private async merge({ intervalMs, polls = false }: ApplyOptions): Promise<void> {
+  private async merge({ intervalMs, polls = false }: ApplyOptions): Promise<boolean> {
     const { clock, random } = this.runtime;
-    const beganMs = clock.now();
     let holeUnder: number | undefined;
     let fullUnder: number | undefined;
     let most = Infinity;
@@ -119,7 +115,7 @@ export class Shard {
       // Among rivals the copy is probably behind, and reading first is cheaper than losing first.
       if (polls || this.restMs > 0) this.replica.doubt();
       const loaded = await this.load();
-      if (!this.hasWork(intervalMs, polls)) return;
+      if (!this.hasWork(intervalMs, polls)) return false;
 
       const chosen = await this.choose(loaded.head.value, polls, most);
       if (!chosen) {
@@ -128,7 +124,7 @@ export class Shard {
         this.replica.doubt();
         continue;
       }
-      if (chosen.segments.size === 0 && !this.isUnfinished() && !this.timerIsDue()) return;
+      if (chosen.segments.size === 0 && !this.isUnfinished() && !this.timerIsDue()) return false;
 
       let isCommitted;
       try {
@@ -142,14 +138,12 @@ export class Shard {
       }
       if (isCommitted) {
         this.restMs = this.restMs < LEAST_REST_MS ? 0 : this.restMs * 0.7;
-        if ((!chosen.leavesSome && !this.isUnfinished()) || hasElapsed(clock, beganMs, APPLY_BUDGET_MS)) return;
-        intervalMs = 0;
-        await this.outbox.flush();
-      } else {
-        this.restMs = Math.min(MOST_REST_MS, Math.max(LEAST_REST_MS, this.restMs * 1.7));
-        await clock.sleep(random() * Math.min(this.restMs, MOST_RETRY_MS));
+        return chosen.leavesSome || this.isUnfinished();
       }
+      this.restMs = Math.min(MOST_REST_MS, Math.max(LEAST_REST_MS, this.restMs * 1.7));
+      await clock.sleep(random() * Math.min(this.restMs, MOST_RETRY_MS));
     }
+    return false;
   }
 
   /** Undefined if a segment is missing. Nothing new is merged until the last turn's work is done. */
@@ -175,8 +169,6 @@ export class Shard {
         control,
         nowMs: clock.now(),
       });
-      // The cursors, the state's delta and the rows to emit are one write. A crash before it leaves the segments
-      // unapplied, and after it leaves an outbox for any instance to deliver.
       const head = await this.journal.commit(loaded.head, batch.value, batch.records);
       if (head) {
         this.replica.committed(head);

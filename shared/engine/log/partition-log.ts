@@ -223,8 +223,6 @@ export class PartitionLog {
       throw new Error(`Bug: partition ${this.partition} would go backwards.`);
     }
 
-    // The position, the segments and the dead letters are one write. A crash before it leaves the events unread, and
-    // after it they are skipped whenever they come again.
     const committed = await this.journal.commit(head, { ...draft.value, loggedBytes }, [
       ...bodies.map((body, shard) => ({ kind: segmentKind(shard), meta: cursor, body })),
       ...letterRecords(draft.letters ?? [], clock.now()),
