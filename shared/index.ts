@@ -51,7 +51,15 @@ export type { Source } from './ports/source.js';
 export type { Reference } from './ports/reference.js';
 export type { Sink } from './ports/sink.js';
 export type { CalendarWindow, FixedWindow, SessionWindow } from './query/windows.js';
-export type { Aggregate, FieldValue, FieldValues, Filtered, NullWhenEmpty, WholeRow } from './query/aggregate.js';
+export type {
+  Aggregate,
+  FieldTotal,
+  FieldValue,
+  FieldValues,
+  Filtered,
+  NullWhenEmpty,
+  WholeRow,
+} from './query/aggregate.js';
 export type { AggregateFactory } from './operators/aggregates/custom.js';
 export type { Aggregated } from './query/builder.js';
 export type { Lag, Trailing } from './query/history.js';

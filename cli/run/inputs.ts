@@ -3,6 +3,8 @@ import { connect } from 'node:net';
 import { once } from 'node:events';
 import { join } from 'node:path';
 import type { Readable } from 'node:stream';
+import { buffer } from 'node:stream/consumers';
+import type { RandomAccess } from '../../shared/formats/parquet/file.js';
 import { messageOf } from '../../shared/ports/errors.js';
 import { isHidden } from '../../shared/ports/folder.js';
 import { type Plan, sourceNamed } from '../../shared/query/plan.js';
@@ -15,6 +17,7 @@ export interface Input {
   readonly size: number;
   /** What a file's rows have for a time of arrival. */
   readonly modifiedMs?: number;
+  readonly access?: RandomAccess;
   open(): Readable | Promise<Readable>;
 }
 
@@ -60,7 +63,12 @@ function filesAt(path: string, seen: Set<string>): Input[] {
     }
     const open = (): Readable =>
       createReadStream(path, { highWaterMark: Math.min(READ_BYTES, stats.size || READ_BYTES) });
-    return [{ name: path, live: false, size: stats.size, modifiedMs: Math.floor(stats.mtimeMs), open }];
+    const read = async (start: number, end: number): Promise<Uint8Array> =>
+      start < end
+        ? buffer(createReadStream(path, { start, end: end - 1, highWaterMark: READ_BYTES }))
+        : new Uint8Array();
+    const access = stats.isFile() ? { size: stats.size, read } : undefined;
+    return [{ name: path, live: false, size: stats.size, modifiedMs: Math.floor(stats.mtimeMs), access, open }];
   } catch (error) {
     if (error instanceof CommandError) throw error;
     if (codeOf(error) === 'ENOENT') throw new CommandError(`There is no file or folder ${path}.`);

@@ -58,7 +58,9 @@ export async function run(queryFile: string, options: RunOptions): Promise<numbe
     for (const [at, own] of bySource.entries()) {
       const batches = eventsOf(own, sources[at].reader, progress, live ? interrupt.signal : undefined);
       for await (const events of live ? withTicks(batches, interrupt.signal) : batches) {
+        const { oddTime } = direct;
         await show(await direct.push(events, at));
+        if (direct.oddTime !== oddTime) reporter.say(`Note: ${direct.oddTime}`);
         if (printer.isClosed) break;
         reporter.progress(progress.bytes, direct.counts.read);
       }
@@ -100,9 +102,9 @@ async function* eventsOf(
     }
   }
   for (const [sequenceNumber, input] of inputs.entries()) {
-    const { name, live, modifiedMs } = input;
+    const { name, live, modifiedMs, access } = input;
     let firstElement = 0;
-    for await (const { elements, lines } of reader.splitFile({ name, live, chunks: counted(input) })) {
+    for await (const { elements, lines } of reader.splitFile({ name, live, access, chunks: counted(input) })) {
       const part = { file: name, firstElement, elements, lines, endsFile: false, holdsWatermark: false };
       yield [{ sequenceNumber, enqueuedMs: modifiedMs ?? Date.now(), body: NO_BODY, part }];
       firstElement += elements.length;

@@ -18,7 +18,7 @@ import { References } from './runtime.js';
 
 export interface DirectRunOptions {
   /**
-   * A bounded input is one batch: nothing in it is late or too far in the future, and results come once, when they
+   * A bounded input is one batch: nothing in it is late, and results come once, when they
    * are final. Otherwise the watermark moves after each push, and results come as they change.
    */
   readonly bounded: boolean;
@@ -45,6 +45,8 @@ interface Reading {
 /** Runs a query's graph with no store and no sink, for a process that cannot resume anyway. */
 export class DirectRun {
   duplicates = 0;
+  /** As `Intake.oddTime`. */
+  oddTime: string | undefined;
   private readonly graph: Graph;
   private readonly state = new State();
   private readonly executor: Executor;
@@ -64,14 +66,11 @@ export class DirectRun {
     private readonly options: DirectRunOptions,
   ) {
     const { bounded } = options;
-    const sources = given.sources.map(({ watermark, ...source }) => {
-      return { ...source, watermark: bounded && watermark ? { ...watermark, maxClockSkewMs: Infinity } : watermark };
-    });
-    const plan = { ...given, sources, shards: 1, stages: given.stages.map(() => 0) };
+    const plan = { ...given, shards: 1, stages: given.stages.map(() => 0) };
     this.graph = new Graph(plan);
     this.executor = openExecutor(this.graph, geometryOf(plan), 0, this.state);
     this.references = new References(plan, options);
-    this.readings = sources.map((source) => ({ source, promiseMs: MIN_TIME, intake: undefined }));
+    this.readings = plan.sources.map((source) => ({ source, promiseMs: MIN_TIME, intake: undefined }));
     this.waitsForEnd = bounded && hasTable(plan);
   }
 
@@ -93,9 +92,12 @@ export class DirectRun {
       tables,
       partition: `${prefix}0`,
       promiseMs: reading.promiseMs,
+      // A copy or an archive can give a file any date.
+      nowMs: this.options.clock.now(),
     }));
     for (const event of events) intake.add(event);
     this.latestMs = Math.max(this.latestMs, intake.latestMs);
+    this.oddTime ??= intake.oddTime;
     const letters = intake.letters.splice(0);
     const foldsEarly = this.waitsForEnd && graph.vertices.length === 1;
     if (foldsEarly && intake.counts.read < MERGE_EVERY_EVENTS) return this.collect([], letters);

@@ -6,10 +6,12 @@ import { rejectsNearlyAll } from './log/partition-log.js';
 import type { LogHead } from './storage/layout.js';
 
 const WARN_MS = 60_000;
+const ODD_TIME_WARN_MS = 3_600_000;
 
 /** Tells the observer of each batch, and warns it of losses. */
 export class Reporter {
   private warnedMs = -Infinity;
+  private oddTimeMs = -Infinity;
 
   constructor(private readonly generation: Generation) {}
 
@@ -34,6 +36,15 @@ export class Reporter {
         `Query "${query}" lost ${counts.lost} events of partition ${partition}: the source no longer had them when ` +
           'they were to be read. Lengthen its retention, or find out why the query fell behind.',
       );
+    }
+    const { oddTime } = head;
+    if (
+      oddTime &&
+      !hasElapsed(runtime.clock, oddTime.atMs, WARN_MS) &&
+      oddTime.atMs - this.oddTimeMs >= ODD_TIME_WARN_MS
+    ) {
+      this.oddTimeMs = oddTime.atMs;
+      observer.warn(`Query "${query}", partition ${partition}: ${oddTime.message}`);
     }
     if (counts.read > 0 && rejectsNearlyAll(head) && hasElapsed(runtime.clock, this.warnedMs, WARN_MS)) {
       this.warnedMs = runtime.clock.now();

@@ -84,6 +84,9 @@ function splitAvro(body: Uint8Array, maxBytes: number): readonly unknown[] {
   for (const block of container.take()) {
     if ((bytes += block.bytes) > maxBytes) throw new UnreadableError(tooLarge('The unzipped body', maxBytes));
     if ((count += block.elements.length) > MOST_ELEMENTS) throw new UnreadableError(TOO_MANY);
+    // A higher limit would turn that one element into many, so the body is kept to be read again whole.
+    const [first] = block.elements;
+    if (first instanceof Undecodable && first.reason.includes('maxBytes')) throw new UnreadableError(first.reason);
     blocks.push(block.elements);
   }
   return blocks.flat();

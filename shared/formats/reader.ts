@@ -4,8 +4,10 @@ import { bodySplitter } from './body.js';
 import { bodyOf } from './body-of.js';
 import { Envelopes, rowIn, wrappingOf, type Opened } from './envelopes.js';
 import { openEnvelopes, splitFile, type FileElements, type FileInput } from './file.js';
+import { guessIn } from './guesses.js';
 import { checkReaderOptions, DEFAULT_MAX_BYTES, type ReaderOptions, type Settings } from './options.js';
 import { allowsNull, rowParser } from './row-parser.js';
+import { outlineOf } from './schema-outline.js';
 import { shapeOf } from './schema-shape.js';
 
 export type { ReaderOptions };
@@ -25,9 +27,14 @@ export function createReader<Schema extends StandardSchemaV1>(
   const settings: Settings = { ...options, shape, maxBytes, allowsNull: allowsNull(schema, shape) };
   const split = bodySplitter(settings);
   const parse = rowParser(schema, shape);
+  const described = {
+    options,
+    outline: outlineOf(schema),
+    guessIn: (element: unknown, timeMs: number, arrivalMs: number) => guessIn(rowIn(element), shape, timeMs, arrivalMs),
+  };
   if (rowsAt === undefined) {
     return {
-      options,
+      ...described,
       split,
       parse,
       bytesOf: (element) => bodyOf(element, settings),
@@ -42,7 +49,7 @@ export function createReader<Schema extends StandardSchemaV1>(
     return out.rows;
   };
   return {
-    options,
+    ...described,
     split: (body) => rowsOf(split(body)),
     parse: (element) => parse(rowIn(element)),
     bytesOf: (element) => envelopes.bodyOf(element),

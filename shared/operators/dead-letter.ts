@@ -8,9 +8,10 @@ import { idOf, type Item, type KeptEvent } from './item.js';
  * - `failed`: the query's code threw on it, or it passed a limit
  * - `late`: its windows had closed
  * - `future`: it is dated too far past its arrival
+ * - `past`: it is dated too far before its arrival
  * - `refused`: a result row that could not be written
  */
-export type DeadLetterReason = 'invalid' | 'failed' | 'late' | 'future' | 'refused';
+export type DeadLetterReason = 'invalid' | 'failed' | 'late' | 'future' | 'past' | 'refused';
 
 /** Something set aside, as it is stored: an event or one element of it, or else a result row. */
 export interface Letter {

@@ -1,13 +1,17 @@
-import type { Reader } from '../ports/reader.js';
-import type { SourceEvent } from '../ports/source.js';
+import { isUtf8 } from 'node:buffer';
+import type { Reader, Wrapping } from '../ports/reader.js';
+import type { FilePart, SourceEvent } from '../ports/source.js';
 import type { RowPlace } from '../query/aggregate.js';
 import type { EventMetadata, Row } from '../query/steps.js';
 import { MAX_TIME } from '../query/time.js';
 import type { Key } from './key.js';
 
 /** An event as it is stored. A row of a file becomes a body of its own. */
-export interface KeptEvent extends SourceEvent {
-  /** The body is one element. It has no file if it was cut from a long array. */
+export interface KeptEvent extends Omit<SourceEvent, 'part'> {
+  /** Elements that are kept one by one, and not with the body: those of a file, and the rows of an envelope. */
+  readonly part?: Pick<FilePart, 'firstElement' | 'elements' | 'lines'> & { readonly file?: string };
+  readonly wrapping?: Wrapping;
+  /** The body is one element. It has no file if it was cut from a long array or an envelope. */
   readonly excerpt?: { readonly file?: string; readonly line?: number };
 }
 
@@ -45,14 +49,27 @@ export type Place = RowPlace & Pick<Item, 'lineage'>;
 const NO_PROPERTIES = Object.freeze({});
 
 export function metadataOf({ partition, event }: Item): EventMetadata {
+  const { enqueuedMs, properties, systemProperties, deviceId } = event.wrapping?.archived ?? event;
   return {
     partition,
     sequenceNumber: event.sequenceNumber,
-    enqueuedTime: new Date(event.enqueuedMs),
-    properties: event.properties ?? NO_PROPERTIES,
-    deviceId: event.deviceId,
+    enqueuedTime: new Date(enqueuedMs),
+    properties: properties ?? NO_PROPERTIES,
+    systemProperties: systemProperties ?? NO_PROPERTIES,
+    partitionKey: systemProperties && partitionKeyOf(systemProperties),
+    deviceId,
     file: event.part?.file ?? event.excerpt?.file,
+    envelope: event.wrapping?.envelope ?? NO_PROPERTIES,
   };
+}
+
+/** Kafka's key is bytes, which the host gives as base64. */
+function partitionKeyOf(systemProperties: Readonly<Record<string, unknown>>): string | undefined {
+  const { 'x-opt-partition-key': key, 'x-opt-kafka-key': kafkaKey } = systemProperties;
+  if (typeof key === 'string') return key;
+  if (typeof kafkaKey !== 'string') return undefined;
+  const bytes = Buffer.from(kafkaKey, 'base64');
+  return isUtf8(bytes) ? bytes.toString() : kafkaKey;
 }
 
 /** The enqueued time keeps it apart from the same position in a hub that was made again. */

@@ -1,3 +1,4 @@
+import { fieldReader } from '../query/fields.js';
 import type { Row } from '../query/steps.js';
 
 /** A group's key as a Map can hold it: one field's value, or the JSON of several. */
@@ -9,8 +10,10 @@ const MAX_KEY_LENGTH = 8192;
 export function keyReader(fields: readonly string[]): (row: Row) => Key {
   if (fields.length === 0) return () => null;
   const [only] = fields;
-  if (fields.length === 1) return (row) => keyPart(row[only], only);
-  return (row) => JSON.stringify(fields.map((field) => keyPart(row[field], field)));
+  const readers = fields.map(fieldReader);
+  const [readOnly] = readers;
+  if (fields.length === 1) return (row) => keyPart(readOnly(row), only);
+  return (row) => JSON.stringify(fields.map((field, at) => keyPart(readers[at](row), field)));
 }
 
 /** Gives a key's fields back to a row. */

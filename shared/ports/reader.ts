@@ -1,3 +1,4 @@
+import type { Outline } from './outline.js';
 import type { SourceEvent } from './source.js';
 
 /** Turns bytes into typed rows, in two steps so that one bad element costs only itself. */
@@ -8,8 +9,20 @@ export interface Reader<Row> {
   parse(element: unknown): Row;
   /** A body that `split` turns into this one element: what a dead letter keeps of a row from a file. */
   bytesOf(element: unknown): Uint8Array;
+  /** The fields of its rows. */
+  readonly outline?: Outline;
+  /** Whether an element's time came from a number whose unit was guessed. */
+  guessIn?(element: unknown, timeMs: number, arrivalMs: number): Guess | undefined;
   /** Present if the elements are the rows inside envelopes. */
   readonly envelopes?: EnvelopeReader;
+}
+
+export interface Guess {
+  readonly value: string;
+  /** What else it may be, and how to say so. */
+  readonly advice: string | undefined;
+  /** In another unit, or from another epoch, it is the time of its arrival. */
+  readonly isWrong: boolean;
 }
 
 export interface EnvelopeReader {

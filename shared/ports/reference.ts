@@ -1,5 +1,6 @@
 import type { StandardSchemaV1 } from '@standard-schema/spec';
 import type { Environment, Resource } from './environment.js';
+import type { Outline } from './outline.js';
 
 /** Slowly changing rows that a stream is joined with. Describing them does no I/O. */
 export interface Reference<Row> {
@@ -12,6 +13,9 @@ export interface Reference<Row> {
   readonly rows?: readonly Row[];
   /** One that is made from other references loads those with `loadOther`, so that a test can stand in for them. */
   load(environment: Environment, loadOther?: LoadReference): Promise<readonly Row[]>;
+  /** The fields of its rows. */
+  readonly outline?: Outline;
+  load(environment: Environment): Promise<readonly Row[]>;
 }
 
 export type LoadReference = <Row>(reference: Reference<Row>) => Promise<readonly Row[]>;

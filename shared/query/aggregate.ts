@@ -1,3 +1,6 @@
+import { fieldReader } from './fields.js';
+import type { Entries, ValueAt } from './types.js';
+
 /** Where a row stands in the stream. `timeMs` is its event time, or NaN in a query that has none. */
 export interface RowPlace {
   readonly timeMs: number;
@@ -87,38 +90,52 @@ export interface WholeRow {
 export interface FieldValues {
   readonly [marker]: 'the values of the field';
 }
+/** As a result type: that of the field, without its literals and brands. For a mean, a bigint gives a number. */
+export interface FieldTotal<OfBigInt> {
+  readonly [marker]: ['the kind of the field', OfBigInt];
+}
 /** As a result type: null, if the field can be missing. */
 export interface NullWhenEmpty {
   readonly [marker]: 'null if the field can be missing';
 }
 
 /** The aggregates that fit a row type. */
-export type AggregateOf<Row> = Filtered<Row> &
-  (
-    | Aggregate<undefined, Row>
-    | { [Field in keyof Row & string]: Aggregate<Field, NonNullable<Row[Field]>> }[keyof Row & string]
-  );
+export type AggregateOf<Row> = Filtered<Row> & (Aggregate<undefined, Row> | OfEntry<Entries<Row>>);
+
+type OfEntry<Entry> = Entry extends [infer Path extends string, infer Value]
+  ? Aggregate<Path, NonNullable<Value>>
+  : never;
 
 /** The result of an aggregate that may get no row at all. */
 export type OrNull<Result> = Result extends NullWhenEmpty ? null : Result;
 
 type AsKey<Value> = Value extends Date | bigint ? string : Value;
 
+type KindOf<Value, OfBigInt> = unknown extends Value
+  ? number
+  : Value extends string
+    ? string
+    : Value extends bigint
+      ? OfBigInt
+      : number;
+
 type Resolve<Result, Value, Row> = Result extends FieldValue
   ? NonNullable<Value>
-  : Result extends WholeRow
-    ? Row
-    : Result extends FieldValues
-      ? AsKey<NonNullable<Value>>[]
-      : Result extends NullWhenEmpty
-        ? [Extract<Value, null | undefined>] extends [never]
-          ? never
-          : null
-        : Result;
+  : Result extends FieldTotal<infer OfBigInt>
+    ? KindOf<NonNullable<Value>, OfBigInt>
+    : Result extends WholeRow
+      ? Row
+      : Result extends FieldValues
+        ? AsKey<NonNullable<Value>>[]
+        : Result extends NullWhenEmpty
+          ? [Extract<Value, null | undefined>] extends [never]
+            ? never
+            : null
+          : Result;
 
 export type ResultOf<Row, Each> =
   Each extends Aggregate<infer Field, never, infer Result>
-    ? Resolve<Result, Field extends keyof Row ? Row[Field] : Row, Row>
+    ? Resolve<Result, Field extends string ? ValueAt<Row, Field> : Row, Row>
     : never;
 
 /** The same, where a group may have no row at all. */
@@ -133,5 +150,5 @@ export function describeAggregate({ fold, field, passes }: Aggregate & Filtered<
 }
 
 export function inputReader({ field, read }: Aggregate): (row: unknown) => unknown {
-  return read ?? (field === undefined ? (row) => row : (row) => (row as Record<string, unknown>)[field]);
+  return read ?? (field === undefined ? (row) => row : (fieldReader(field) as (row: unknown) => unknown));
 }

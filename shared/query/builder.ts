@@ -21,12 +21,13 @@ import {
   type ReferenceJoinOptions,
   type SharedKey,
 } from './join-options.js';
+import { needFields } from './known-fields.js';
 import type { Query } from './plan.js';
 import { createQuery, type WriteOptions } from './query.js';
 import type { StateHandler } from './state-handler.js';
 import type { EventMetadata, Row as AnyRow, Step } from './steps.js';
 import { latest, type Ranked, top, type TopOptions } from './top-options.js';
-import type { FieldOf, Flat, Json, KeyField, KeysOf, Refused, Timing } from './types.js';
+import type { FieldOf, Flat, Json, KeyField, KeysOf, PathOf, Refused, Selected, Timing } from './types.js';
 import { parseWatermark, type WatermarkOptions } from './watermark.js';
 import type { SessionWindow, Window } from './windows.js';
 
@@ -51,7 +52,7 @@ type ModesOf<Time extends Timing, Kind> = Exclude<
 
 type BoundsOf<Kind> = [Kind] extends [undefined] ? unknown : { windowStart: string; windowEnd: string };
 
-export type Aggregated<Row, Time extends Timing, Keys extends keyof Row, Kind, Each> = Results<
+export type Aggregated<Row, Time extends Timing, Keys extends string, Kind, Each> = Results<
   Flat<BoundsOf<Kind> & KeysOf<Row, Keys> & { -readonly [Name in keyof Each]: ResultOf<Row, Each[Name]> }>,
   ModesOf<Time, Kind>
 >;
@@ -89,7 +90,7 @@ export abstract class Rows<Row, Time extends Timing> {
   }
 
   groupBy<Keys extends KeyField<Row>>(...fields: Keys[]): Grouping<Row, Time, Keys> {
-    return new Grouping(own(this), fields.length === 0 ? [] : checkFields('groupBy', fields), undefined);
+    return new Grouping(own(this), fields.length === 0 ? [] : named(this, 'groupBy', fields), undefined);
   }
 
   window<Kind extends Window>(window: WindowFor<Time, Kind>): Grouping<Row, Time, never, Kind> {
@@ -113,19 +114,19 @@ export abstract class Rows<Row, Time extends Timing> {
 
   /** For each value of these fields, the row with the latest event time. */
   latest(...fields: KeyField<Row>[]): Results<Row, 'update' | 'complete'> {
-    return new Results(latest(own(this), fields.length === 0 ? [] : checkFields('latest', fields)));
+    return new Results(latest(own(this), fields.length === 0 ? [] : named(this, 'latest', fields)));
   }
 
   /** Keeps the first row for each value of these fields, and remembers the values for ever. */
   dropDuplicates(...fields: KeyField<Row>[]): Stream<Row, Time> {
-    return new Stream(dedupe(own(this), fields, false));
+    return new Stream(dedupe(own(this), named(this, 'dropDuplicates', fields), false));
   }
 
   /** As `dropDuplicates`, but forgets a value once the watermark is a delay past its first row. */
   dropDuplicatesWithinWatermark(
     ...fields: (Time extends 'watermark' ? KeyField<Row> : Refused<'Call withWatermark() first'>)[]
   ): Stream<Row, Time> {
-    return new Stream(dedupe(own(this), fields as string[], true));
+    return new Stream(dedupe(own(this), named(this, 'dropDuplicates', fields), true));
   }
 
   /** As `join` of two streams, but a right row that finds no match comes too, with null on the left. */
@@ -171,8 +172,8 @@ export abstract class Rows<Row, Time extends Timing> {
 
 /** Rows that each come once, and stand. */
 export class Stream<Row, Time extends Timing = 'none'> extends Rows<Row, Time> {
-  select<Field extends keyof Row & string>(...fields: Field[]): Stream<Flat<Pick<Row, Field>>, Time> {
-    return this.#then({ kind: 'select', fields: checkFields('select', fields) });
+  select<Field extends PathOf<Row>>(...fields: Field[]): Stream<Selected<Row, Field>, Time> {
+    return this.#then({ kind: 'select', fields: named(this, 'select', fields) });
   }
 
   map<Next>(change: (row: Row, event: EventMetadata) => Synchronous<Next>): Stream<Next, Time> {
@@ -229,12 +230,12 @@ export class Stream<Row, Time extends Timing = 'none'> extends Rows<Row, Time> {
   /** Names the event time, and how far behind the latest one an event may be and still count. */
   withWatermark(field: FieldOf<Row, Date>, delay: Duration, options: WatermarkOptions = {}): Stream<Row, 'watermark'> {
     const watermark = parseWatermark(delay, options);
-    return new Stream(withTime(this.#untimed(), checkFields('The event time', [field])[0], watermark));
+    return new Stream(withTime(this.#untimed(), named(this, 'The event time', [field])[0], watermark));
   }
 
   /** Names the event time with no watermark: no event is ever late, and no window ever closes. */
   withEventTime(field: FieldOf<Row, Date>): Stream<Row, 'event time'> {
-    return new Stream(withTime(this.#untimed(), checkFields('The event time', [field])[0]));
+    return new Stream(withTime(this.#untimed(), named(this, 'The event time', [field])[0]));
   }
 
   /** Writes each row as it is. */
@@ -260,8 +261,8 @@ export class Stream<Row, Time extends Timing = 'none'> extends Rows<Row, Time> {
 
 /** The rows of an aggregate, a rank or custom state. A row keeps its identity whatever these steps do to it. */
 export class Results<Row, Mode extends OutputMode> extends Rows<Row, 'watermark'> {
-  select<Field extends keyof Row & string>(...fields: Field[]): Results<Flat<Pick<Row, Field>>, Mode> {
-    return this.#then({ kind: 'select', fields: checkFields('select', fields) });
+  select<Field extends PathOf<Row>>(...fields: Field[]): Results<Selected<Row, Field>, Mode> {
+    return this.#then({ kind: 'select', fields: named(this, 'select', fields) });
   }
 
   map<Next extends object>(change: (row: Row) => Synchronous<Next>): Results<Next, Mode> {
@@ -325,7 +326,7 @@ export class Results<Row, Mode extends OutputMode> extends Rows<Row, 'watermark'
 }
 
 /** Rows split by key, by window or both. */
-export class Grouping<Row, Time extends Timing, Keys extends keyof Row, Kind extends Window | undefined = undefined> {
+export class Grouping<Row, Time extends Timing, Keys extends string, Kind extends Window | undefined = undefined> {
   readonly #flow: Flow;
   readonly #keys: readonly string[];
   readonly #window: Window | undefined;
@@ -354,6 +355,8 @@ export class Grouping<Row, Time extends Timing, Keys extends keyof Row, Kind ext
   aggregate<Each extends Record<string, AggregateOf<Row>>>(aggregates: Each): Aggregated<Row, Time, Keys, Kind, Each>;
   aggregate(aggregates: object, options: { readonly silentKeysFor?: Duration } = {}): unknown {
     const { silentKeysFor } = checkOptions('aggregate()', options, ['silentKeysFor']);
+    for (const [name, each] of Object.entries<Aggregate>({ ...aggregates }))
+      needFields(this.#flow, `The aggregate "${name}"`, [each?.field]);
     return new Results(
       aggregate(this.#flow, {
         keys: this.#keys,
@@ -377,10 +380,12 @@ export class Grouping<Row, Time extends Timing, Keys extends keyof Row, Kind ext
     columns: Each,
   ): Stream<Flat<Omit<Row, keyof Each> & { -readonly [Name in keyof Each]: ValueOf<Row, Each[Name]> }>, Time> {
     if (this.#window) throw new QueryError('over() takes no window. Leave out window(), and use trailing().');
-    const named = Object.entries({ ...columns } as Record<string, OverColumn | Aggregate>);
-    return new Stream(
-      over(this.#flow, this.#keys, Object.fromEntries(named.map(([name, each]) => [name, toColumn(each)]))),
-    );
+    const entries = Object.entries({ ...columns } as Record<string, OverColumn | Aggregate>).map(([name, each]) => {
+      const column = toColumn(each);
+      needFields(this.#flow, `The column "${name}"`, [column.kind === 'lag' ? column.field : column.aggregate?.field]);
+      return [name, column] as const;
+    });
+    return new Stream(over(this.#flow, this.#keys, Object.fromEntries(entries)));
   }
 
   /**
@@ -399,6 +404,12 @@ export class Grouping<Row, Time extends Timing, Keys extends keyof Row, Kind ext
 
 function own(rows: object): Flow {
   return flows.get(rows)!;
+}
+
+function named(rows: object, what: string, given: readonly unknown[]): readonly string[] {
+  const fields = checkFields(what, given);
+  needFields(own(rows), what, fields);
+  return fields;
 }
 
 function argument(what: string, rows: unknown): Flow {

@@ -3,6 +3,7 @@ import type { Aggregate, AggregateOf, ResultOf } from './aggregate.js';
 import { checkCount, checkFields } from './checks.js';
 import { type Duration, parseDuration } from './duration.js';
 import type { OverColumn } from './graph.js';
+import type { PathOf, ValueAt } from './types.js';
 
 const MAX_ROWS = 1_000_000;
 
@@ -21,11 +22,11 @@ export interface Trailing<Each> {
 }
 
 /** A bare aggregate takes all of the key's rows so far. */
-export type ColumnOf<Row> = Lag<(keyof Row & string) | undefined> | Trailing<AggregateOf<Row>> | AggregateOf<Row>;
+export type ColumnOf<Row> = Lag<PathOf<Row> | undefined> | Trailing<AggregateOf<Row>> | AggregateOf<Row>;
 
 export type ValueOf<Row, Column> =
   Column extends Lag<infer Field>
-    ? (Field extends keyof Row ? Exclude<Row[Field], undefined> : Row) | null
+    ? (Field extends string ? Exclude<ValueAt<Row, Field>, undefined> : Row) | null
     : ResultOf<Row, Column extends Trailing<infer Each> ? Each : Column>;
 
 /** The key's previous row, or null for its first. */

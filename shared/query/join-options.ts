@@ -5,18 +5,21 @@ import { type Duration, parseDuration } from './duration.js';
 import { withStep } from './flows/flow.js';
 import { asOfJoin, join } from './flows/join.js';
 import type { Flow, Join, JoinType } from './graph.js';
+import { needFields } from './known-fields.js';
 import type { Row } from './steps.js';
-import type { FieldOf, Flat, KeyField } from './types.js';
+import type { FieldOf, Flat, KeyField, PathOf, ValueAt } from './types.js';
 import type { CalendarWindow, FixedWindow } from './windows.js';
 
 export interface ReferenceJoinOptions<Row, Other> {
   /** The field or fields that both sides share. */
-  readonly on: (KeyField<Row> & keyof Other) | readonly (KeyField<Row> & keyof Other)[];
+  readonly on: (KeyField<Row> & PathOf<Other>) | readonly (KeyField<Row> & PathOf<Other>)[];
 }
 
 /** The fields that both sides have, with values that can be equal. */
 export type SharedKey<Left, Right> = {
-  [Field in KeyField<Left> & KeyField<Right>]: [NonNullable<Left[Field]> & NonNullable<Right[Field]>] extends [never]
+  [Field in KeyField<Left> & KeyField<Right>]: [
+    NonNullable<ValueAt<Left, Field>> & NonNullable<ValueAt<Right, Field>>,
+  ] extends [never]
     ? never
     : Field;
 }[KeyField<Left> & KeyField<Right>];
@@ -49,7 +52,7 @@ export type Pair<Left, Right, Keys> = Flat<
   { [Field in Keys & string]: KeyOf<Left, Field> | KeyOf<Right, Field> } & { left: Left; right: Right }
 >;
 
-type KeyOf<Side, Field> = Side extends null ? never : Field extends keyof Side ? Side[Field] : never;
+type KeyOf<Side, Field> = Side extends null ? never : ValueAt<Side, Field>;
 
 type Untyped = JoinOptions<Row, Row, string>;
 
@@ -60,6 +63,7 @@ export function joinReference(flow: Flow, other: object, options: Untyped, keeps
     throw new QueryError(`${what} takes a stream, reference data such as blobReference(…), or an array of rows.`);
   }
   const reference = 'load' in other ? (other as Reference<Row>) : rowsInCode([...(other as Row[])]);
+  needFields(flow, what, [on].flat());
   return withStep(flow, { kind: 'join', reference, on: checkFields('join', [on].flat()), keepsUnmatched });
 }
 
@@ -68,7 +72,7 @@ export function joinStreams(type: JoinType, left: Flow, right: Flow, options: Un
   const condition = where && { run: checkFunction('where', where) };
   return join(left, right, {
     type,
-    keys: keysIn(on),
+    keys: keysIn(on, left, right),
     nullSafeKeys: [],
     bounds: boundsOf(left, right, options),
     condition,
@@ -77,10 +81,17 @@ export function joinStreams(type: JoinType, left: Flow, right: Flow, options: Un
 
 export function joinAsOf(left: Flow, right: Flow, options: AsOfOptions<string>): Flow {
   const { on, within } = checkOptions('asOfJoin()', options, ['on', 'within']);
-  return asOfJoin(left, right, keysIn(on), within === undefined ? Infinity : parseDuration(within, 'within', 0));
+  return asOfJoin(
+    left,
+    right,
+    keysIn(on, left, right),
+    within === undefined ? Infinity : parseDuration(within, 'within', 0),
+  );
 }
 
-function keysIn(on: string | readonly string[]): readonly string[] {
+function keysIn(on: string | readonly string[], left: Flow, right: Flow): readonly string[] {
+  needFields(left, 'The left side of a join', [on].flat());
+  needFields(right, 'The right side of a join', [on].flat());
   return Array.isArray(on) && on.length === 0 ? [] : checkFields('join', [on].flat());
 }
 
@@ -107,6 +118,7 @@ function boundsOf(left: Flow, right: Flow, { within, window }: Untyped): Join['b
   const { before, after, until } = checkOptions('within', within, ['before', 'after', 'until']);
   if (until === undefined) return [offset(after), offset(before)];
   if (after !== undefined) throw new QueryError('Give within either after or until.');
+  needFields(left, 'until', [until]);
   return [{ kind: 'field', field: checkFields('until', [until])[0], shiftMs: 0 }, offset(before)];
 }
 
@@ -120,6 +132,10 @@ function rowsInCode(rows: readonly Row[]): Reference<Row> {
     refreshMs: Infinity,
     resources: [],
     rows,
+    outline:
+      rows.length === 0
+        ? undefined
+        : new Map(rows.flatMap((row) => Object.keys(row ?? {})).map((name) => [name, undefined])),
     load: () => Promise.resolve(rows),
   };
 }

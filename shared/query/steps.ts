@@ -10,10 +10,16 @@ export interface EventMetadata {
   readonly sequenceNumber: number;
   readonly enqueuedTime: Date;
   readonly properties: Readonly<Record<string, unknown>>;
+  /** What the hub and the protocol add, such as `message-id` and `iothub-connection-module-id`. */
+  readonly systemProperties: Readonly<Record<string, unknown>>;
+  /** The key that it was sent with, through Event Hubs or Kafka. */
+  readonly partitionKey: string | undefined;
   /** The sender, as IoT Hub authenticated it. */
   readonly deviceId: string | undefined;
   /** The file, in a source of files. */
   readonly file: string | undefined;
+  /** With `rowsAt`, what surrounded the row, as JSON holds it. Otherwise it is empty. */
+  readonly envelope: Readonly<Record<string, unknown>>;
 }
 
 export interface JoinStep {
@@ -49,6 +55,7 @@ export type Step =
 export interface Watermark {
   readonly delayMs: number;
   readonly maxClockSkewMs: number;
+  readonly maxAgeMs?: number;
   readonly closeAfterQuietMs: number | undefined;
 }
 

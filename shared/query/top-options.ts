@@ -2,6 +2,7 @@ import { QueryError } from '../ports/errors.js';
 import { checkCount, checkFields, checkOptions } from './checks.js';
 import { MAX_PLACES, rank } from './flows/rank.js';
 import type { Flow } from './graph.js';
+import { needFields } from './known-fields.js';
 import type { Flat, KeyField } from './types.js';
 import type { Window } from './windows.js';
 
@@ -36,6 +37,7 @@ export function top(
   if (window?.kind === 'session') {
     throw new QueryError('top() takes tumbling(…) or sliding(…). Of a session, aggregate with maxBy() or minBy().');
   }
+  needFields(input, 'top()', [by].flat());
   return rank(input, {
     keys,
     order: checkFields('top', [by].flat()).map((field) => ({ field, isDescending: !ascending, nullsFirst: false })),

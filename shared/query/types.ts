@@ -6,9 +6,46 @@ export interface Refused<Remedy extends string> {
   readonly refused: Remedy;
 }
 
-export type FieldOf<Row, Value = unknown> = {
-  [Field in keyof Row & string]: [NonNullable<Row[Field]>] extends [Value] ? Field : never;
+/** Each field of a row, and of the objects in it down to five levels, as its dotted path and its type. */
+export type Entries<Row, Depth extends unknown[] = []> = {
+  [Field in keyof Row & string]: [Field, Row[Field]] | Within<Field, Row[Field], [...Depth, 0]>;
 }[keyof Row & string];
+
+type Whole = Date | readonly unknown[] | ReadonlyMap<unknown, unknown> | ReadonlySet<unknown> | ArrayBufferView;
+
+type Within<Field extends string, Value, Depth extends unknown[]> = Depth['length'] extends 5
+  ? never
+  : unknown extends Value
+    ? never
+    : [NonNullable<Value>] extends [Whole]
+      ? never
+      : [NonNullable<Value>] extends [object]
+        ? Below<Field, Entries<NonNullable<Value>, Depth>, [Value] extends [object] ? never : undefined>
+        : never;
+
+type Below<Field extends string, Entry, Absent> = Entry extends [infer Path extends string, infer Value]
+  ? [`${Field}.${Path}`, Value | Absent]
+  : never;
+
+type PathsIn<Entry, Value> = Entry extends [infer Path extends string, infer Held]
+  ? [NonNullable<Held>] extends [Value]
+    ? Path
+    : never
+  : never;
+
+/** The names and paths of the fields that hold such a value. */
+export type FieldOf<Row, Value = unknown> = PathsIn<Entries<Row>, Value>;
+
+export type PathOf<Row> = (keyof Row & string) | FieldOf<Row>;
+
+type HeldAt<Entry, Path> = Entry extends [infer Each, infer Held] ? (Path extends Each ? Held : never) : never;
+
+export type ValueAt<Row, Path> = Path extends keyof Row ? Row[Path] : HeldAt<Entries<Row>, Path>;
+
+/** A nested field is named by its path. */
+export type Selected<Row, Paths extends string> = Flat<
+  Pick<Row, Paths & keyof Row> & { [Path in Exclude<Paths, keyof Row>]: ValueAt<Row, Path> }
+>;
 
 export type KeyField<Row> = FieldOf<Row, string | number | boolean | bigint | Date>;
 
@@ -20,8 +57,9 @@ export type Json<Value> = Value extends Date | bigint
     : Value;
 
 /** A missing key is null. */
-export type KeysOf<Row, Keys extends keyof Row> = {
-  [Field in Keys]-?: Json<Exclude<Row[Field], undefined>> | (undefined extends Row[Field] ? null : never);
+export type KeysOf<Row, Keys extends string> = {
+  [Field in Keys]:
+    Json<Exclude<ValueAt<Row, Field>, undefined>> | (undefined extends ValueAt<Row, Field> ? null : never);
 };
 
 /** How much a stream knows of time. */

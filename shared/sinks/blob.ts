@@ -6,6 +6,8 @@ import { callService, statusOf, transferLimitMs } from '../azure/service-call.js
 import { QueryError } from '../ports/errors.js';
 import type { Change, OutputBatch, OutputMode, Refusal, ResultRow, Sink } from '../ports/sink.js';
 import { checkOptions } from '../query/checks.js';
+import { valueAt } from '../query/fields.js';
+import type { PathOf } from '../query/types.js';
 import { inParallel } from '../tasks/concurrency.js';
 import { groupBy } from '../tasks/group-by.js';
 import { lazy } from '../tasks/lazy.js';
@@ -23,7 +25,7 @@ export interface BlobOptions<Row = ResultRow> {
    * The field whose date picks a row's `date=` folder. The default is `windowStart`. Rows without a window, and the
    * tables of complete mode, go by the day on which their batch was committed.
    */
-  readonly dateField?: keyof Row & string;
+  readonly dateField?: PathOf<Row>;
   /** The name of a setting, or the prefix of an identity's settings. The default is `AzureWebJobsStorage`. */
   readonly connection?: string;
 }
@@ -89,7 +91,7 @@ export function blob<Row = ResultRow>(container: string, options: BlobOptions<No
 function changesByDate({ changes, mode, committedMs }: OutputBatch, dateField?: string): Map<string, Change[]> {
   const committed = new Date(committedMs).toISOString().slice(0, 10);
   const dateFor = (row: ResultRow): string => {
-    if (dateField !== undefined) return dateOf(row[dateField]) ?? 'unknown';
+    if (dateField !== undefined) return dateOf(valueAt(row, dateField)) ?? 'unknown';
     return mode === 'complete' ? committed : (dateOf(row.windowStart) ?? committed);
   };
   // An empty table must replace the last one too.

@@ -1,6 +1,7 @@
 // Readers store and compare what is made here, so its names and forms can never change.
 import type { EventData } from '@azure/event-hubs';
 import type { Change, OutputBatch, ResultRow } from '../ports/sink.js';
+import { valueAt } from '../query/fields.js';
 import { digest, rowId } from './ids.js';
 
 const RESERVED = ['_eventId', '_rowId', '_version', '_stateId', '_removed', '_fields'];
@@ -21,7 +22,7 @@ export function eventOf({ id: batch, mode }: OutputBatch, { id, row, removed }: 
 
 /** Which of `count` partitions a change goes to. A removal may lack the field, and then goes by the row's id. */
 export function partitionOf({ id, row }: Change, field: string | undefined, count: number): number {
-  const key = field !== undefined && Object.hasOwn(row, field) ? JSON.stringify(row[field]) : id;
+  const key = (field === undefined ? undefined : JSON.stringify(valueAt(row, field))) ?? id;
   return parseInt(digest(key).slice(0, 8), 16) % count;
 }
 

@@ -2,13 +2,14 @@ import { connectionName, EVENT_HUB_CONNECTION } from '../azure/connection.js';
 import { checkHubName } from '../azure/names.js';
 import type { ResultRow, Sink } from '../ports/sink.js';
 import { checkFields, checkOptions } from '../query/checks.js';
+import type { PathOf } from '../query/types.js';
 import { HubWriter } from './event-hub-writer.js';
 
 export interface EventHubSinkOptions<Row = ResultRow> {
   /** The name of a setting, or the prefix of an identity's settings. The default is `EventHubConnection`. */
   readonly connection?: string;
   /** Rows with the same value in this field go to the same partition. By default, each row's own events do. */
-  readonly partitionKey?: keyof Row & string;
+  readonly partitionKey?: PathOf<Row>;
 }
 
 /**

@@ -51,6 +51,7 @@ export function blobReference<Schema extends StandardSchemaV1>(
     refreshMs,
     schema: options.schema,
     resources: [{ kind: 'blobContainer', connection, name: container, access: 'read' }],
+    outline: reader.outline,
     async load(environment) {
       const client = (await openBlobContainer(environment, connection, container)).getBlobClient(path);
       const rows: StandardSchemaV1.InferOutput<Schema>[] = [];
@@ -90,6 +91,7 @@ export function tableReference<Schema extends StandardSchemaV1>(
     refreshMs,
     schema: options.schema,
     resources: [{ kind: 'table', connection, name: table, access: 'read' }],
+    outline: reader.outline,
     async load(environment) {
       const client = await openTable(environment, connection, table);
       const rows: StandardSchemaV1.InferOutput<Schema>[] = [];

@@ -14,6 +14,7 @@ export function losses(facts: Facts, inspection: Inspection, figures: Figures): 
     ...retention(facts, figures),
     ...deadLetters(facts, inspection, figures),
     ...lateEvents(facts, inspection, figures),
+    ...oddTimes(facts, inspection),
     ...expiredLetters(facts, figures),
     ...leftOut(facts, inspection, figures),
   ];
@@ -79,6 +80,11 @@ function lateEvents(
   const message = `${counted(count, 'event')} came after the watermark had passed, which no retry can mend.`;
   const remedy = `\`${replayCommand(plan, geometryOf(plan), earliestMs)}\` counts them, and says first what it can recompute.`;
   return [finding('info', 'late-events', message, remedy)];
+}
+
+function oddTimes({ plan, nowMs }: Facts, { logs }: Inspection): Finding[] {
+  const recent = logs.map(({ head }) => head?.oddTime).find((odd) => odd && nowMs - odd.atMs < plan.keepDeadLettersMs);
+  return recent ? [finding('info', 'guessed-times', recent.message)] : [];
 }
 
 function expiredLetters({ plan }: Facts, { deadLetters: { expired } }: Figures): Finding[] {

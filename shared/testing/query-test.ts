@@ -1,5 +1,6 @@
 import { Engine } from '../engine/engine.js';
 import { mergeLogs } from '../engine/sources.js';
+import { asTriggerGives, deviceIdOf, systemPropertiesOf } from '../formats/properties.js';
 import type { DeadLetter } from '../operators/dead-letter.js';
 import { addCounts, type Counts, noCounts } from '../ports/progress.js';
 import type { Reference } from '../ports/reference.js';
@@ -32,6 +33,9 @@ export interface SendOptions {
   /** The default is 0. */
   readonly partition?: number;
   readonly properties?: Readonly<Record<string, unknown>>;
+  /** Under their names on the wire, such as `message-id`. */
+  readonly systemProperties?: Readonly<Record<string, unknown>>;
+  readonly partitionKey?: string;
   readonly deviceId?: string;
 }
 
@@ -68,7 +72,9 @@ export class QueryTest<Output> {
    * anything else is sent as JSON. After a crash they wait in the hub.
    */
   async send(events: readonly unknown[], options: SendOptions = {}): Promise<void> {
-    const { partition = 0, properties, deviceId } = options;
+    const { partition = 0, properties, partitionKey } = options;
+    const systemProperties = systemPropertiesOf(asTriggerGives({ partitionKey, ...options.systemProperties }) as Row);
+    const deviceId = options.deviceId ?? deviceIdOf(systemProperties);
     const source = sourceNamed(this.#plan, options.source, "send(events, { source: 'NAME' })");
     const id = source.prefix + String(partition);
     // A query that starts at the latest event must be running before the first is sent.
@@ -80,6 +86,7 @@ export class QueryTest<Output> {
         body,
         enqueuedMs: this.#clock.nowMs,
         properties,
+        systemProperties,
         deviceId,
       });
     });

@@ -1,4 +1,5 @@
 import { createReader } from '../../shared/formats/reader.js';
+import { startCommand } from '../support/command.js';
 
 /** Each element of a body as its row, or as the reason why it is none. */
 export function read(body, options) {
@@ -25,4 +26,13 @@ export const base64 = (value) =>
 /** The options of each `timestamp({ … })` that a message advises. */
 export function adviceIn(message) {
   return [...message.matchAll(/timestamp\((\{.*?\})\)/g)].map(([, options]) => new Function(`return ${options}`)());
+}
+
+/** Runs `tidemark run` in a folder. */
+export async function runIn(cwd, args, env?) {
+  const command = startCommand(['run', ...args], { cwd, env });
+  const text = { stdout: '', stderr: '' };
+  for (const name in text) command.process[name].on('data', (chunk) => (text[name] += chunk));
+  const { code } = await command.ended;
+  return { code, ...text };
 }

@@ -137,3 +137,39 @@ stream(eventHub('h', { schema: z.object({ time: timestamp(), device: z.string(),
     const mean: number = row.mean;
     return { ...typed, mean };
   });
+
+const nested = stream(
+  eventHub('nested', {
+    schema: z.object({
+      ids: z.object({ device: z.string() }).optional(),
+      message: z.object({ time: timestamp(), payload: z.object({ temp: numeric(), count: z.bigint() }) }),
+      'dotted.price': z.string(),
+      tags: z.record(z.string(), z.number()),
+    }),
+  }),
+).withWatermark('message.time', '1 minute');
+const byPath = nested.groupBy('ids.device').aggregate({
+  least: min('message.time'),
+  temp: sum('message.payload.temp', { exact: true }),
+  count: sum('message.payload.count'),
+  mean: avg('message.payload.count', { exact: true }),
+  price: sum('dotted.price', { exact: true }),
+  tagged: sum('tags.any'),
+});
+expectTypeOf<NonNullable<typeof byPath.row>>().toEqualTypeOf<{
+  'ids.device': string | null;
+  least: Date;
+  temp: number;
+  count: bigint;
+  mean: number;
+  price: string;
+  tagged: number;
+}>();
+nested.select('message.payload.temp').filter((row) => row['message.payload.temp'] > 0);
+nested.join(nested, { on: 'ids.device' }).top(1, { by: 'left.message.payload.temp' });
+// @ts-expect-error The object has no such field.
+nested.groupBy('ids.devcie');
+// @ts-expect-error An object is no key.
+nested.groupBy('message.payload');
+// @ts-expect-error Only an exact sum takes text.
+nested.aggregate({ total: sum('ids.device') });

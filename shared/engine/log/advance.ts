@@ -132,6 +132,7 @@ export function advance(
     rowsIn: withRowsIn(head, intake),
     recent: { read: head.recent.read * fade + read, setAside: head.recent.setAside * fade + late + rejected },
     lastLetter: causeOf(intake.letters.at(-1)) ?? head.lastLetter,
+    oddTime: intake.oddTime === undefined ? head.oddTime : { message: intake.oddTime, atMs: clock.now() },
     late: late === 0 ? head.late : withLate(runtime, head.late, intake.earliestLateMs),
   };
   const promiseMs = earnedPromise(source, next);

@@ -193,6 +193,8 @@ export interface LogHead {
   /** Of about the last thousand events, how many there were and how many became dead letters. */
   readonly recent: { readonly read: number; readonly setAside: number };
   readonly lastLetter: string | null;
+  /** The last event time that rested on a guess and lay decades from its arrival, and when it was read. */
+  readonly oddTime?: { readonly message: string; readonly atMs: number };
   /** Finished batches and their total duration. They trail by one batch, and a crash can skip one. */
   readonly batches: number;
   readonly busyMs: number;

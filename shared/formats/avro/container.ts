@@ -12,7 +12,6 @@ interface Header {
   readonly sync: Buffer;
   readonly codec: Codec;
   readonly decode: BlockDecoder;
-  readonly bytes: Buffer;
 }
 
 const MAGIC = Buffer.from('Obj\x01');
@@ -109,9 +108,7 @@ export class AvroContainer implements FileSplitter {
       if (error instanceof QueryError) throw error;
       const isTooLarge = error instanceof RangeError && /too large|larger than/.test(error.message);
       const problem = isTooLarge ? this.#tooLarge() : `is damaged: ${messageOf(error)}`;
-      // With the header it is a container of its own, which can be read again under a higher limit.
-      const kept = Buffer.concat([header.bytes, held.subarray(0, end)]);
-      block = { elements: [new Undecodable(`${this.#place(count)} ${problem}`, kept)], bytes: end };
+      block = { elements: [new Undecodable(`${this.#place(count)} ${problem}`)], bytes: end };
     }
     this.#blocks++;
     this.#drop(end);
@@ -134,13 +131,8 @@ export class AvroContainer implements FileSplitter {
     const codec = CODECS.get(name);
     if (!codec)
       throw new UnreadableError(`The Avro data is compressed with ${quote(name)}. Use deflate, snappy or zstandard`);
-    const bytes = Buffer.from(held.subarray(0, end));
-    this.#header = {
-      sync: bytes.subarray(cursor.at),
-      codec,
-      decode: decoderFor(metadata.get('avro.schema') ?? ''),
-      bytes,
-    };
+    const sync = Buffer.from(held.subarray(cursor.at, end));
+    this.#header = { sync, codec, decode: decoderFor(metadata.get('avro.schema') ?? '') };
     this.#drop(end);
   }
 

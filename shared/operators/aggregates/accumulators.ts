@@ -48,7 +48,7 @@ export class Accumulators {
       for (let row = 0; row < slots.length; row++) {
         const value = ofFold[row];
         if (value === null || value === undefined) continue;
-        if (keepsValues && typeof value !== 'number') this.widen(columns, 0);
+        if (keepsValues && typeof value !== 'number') columns.forEach((_, part) => this.widen(columns, part));
         add(columns, slots[row], value, places[row]);
       }
     });

@@ -44,9 +44,12 @@ export function bindNumbers<Field extends string, Accumulator, Result>(
   field: Field,
 ): Aggregate<Field, number, Result> {
   return bind(definition, required(definition.name, field), (value) => {
-    if (Number.isFinite(value)) return;
-    throw new Error(
-      `${definition.name}("${field}") needs a finite number and got ${describeValue(value)}. Read it with numeric().`,
-    );
+    if (!Number.isFinite(value)) throw noNumber(definition.name, field, value);
   });
+}
+
+export function noNumber(name: string, field: string, value: unknown): Error {
+  return new Error(
+    `${name}("${field}") needs a finite number and got ${describeValue(value)}. Read it with numeric().`,
+  );
 }

@@ -22,7 +22,7 @@ export class Folds {
   /** Some accumulators can count as more than one entry. */
   readonly weighs: boolean;
   private readonly aggregates: readonly Aggregate[];
-  /** Where an aggregate runs code to take its value, which must happen once and before any row is folded. */
+  /** Where an aggregate runs code or follows a path to its value, which must happen once and before any row is folded. */
   private readonly readers: readonly ((row: unknown) => unknown)[] | undefined;
   private readonly folds: readonly Fold[];
   private readonly idsOfEach: readonly (readonly string[])[];
@@ -32,7 +32,8 @@ export class Folds {
     this.aggregates = Object.values(aggregates);
     this.folds = this.aggregates.map(({ fold }) => fold);
     this.takesObjects = this.aggregates.some(({ takesObjects }) => takesObjects);
-    if (this.aggregates.some(({ read }) => read)) this.readers = this.aggregates.map(inputReader);
+    if (this.aggregates.some(({ read, field }) => read ?? field?.includes('.')))
+      this.readers = this.aggregates.map(inputReader);
     this.weighs = this.folds.some(({ weigh }) => weigh);
     this.valueIds = this.aggregates.map(
       (each, at) => `${this.names[at]}=${describeAggregate(each)}${each.fold.isMarked ? '!' : ''}`,

@@ -1,4 +1,5 @@
 import type { Aggregate, Aggregator, FieldValue, Fold, NullWhenEmpty, WholeRow } from '../../query/aggregate.js';
+import { valueAt } from '../../query/fields.js';
 import type { Row } from '../../query/steps.js';
 import { copy } from '../copy.js';
 import { comparePlaces, type Place, placeOf } from '../item.js';
@@ -52,7 +53,7 @@ function byField<Field extends string>(
   field: Field,
   beats: (a: Ordered, b: Ordered) => boolean,
 ): RowBy<Field> {
-  const of = (row: unknown): Ordered => (row as Row)[field] as Ordered;
+  const of = (row: unknown): Ordered => valueAt(row as Row, field) as Ordered;
   const wins = (other: Placed, held: Placed): boolean =>
     beats(of(other.value), of(held.value)) ||
     (!beats(of(held.value), of(other.value)) && comparePlaces(other, held) < 0);

@@ -1,5 +1,7 @@
-import type { Aggregate, Cells, Fold, NullWhenEmpty } from '../../query/aggregate.js';
-import { bind, bindNumbers, required } from './bind.js';
+import type { Aggregate, Cells, FieldTotal, Fold, NullWhenEmpty } from '../../query/aggregate.js';
+import { checkOptions } from '../../query/checks.js';
+import { bind, bindNumbers, noNumber, required } from './bind.js';
+import { exactAvg, exactSum } from './exact.js';
 
 // Columns are taken by index throughout: destructuring an array costs more than the arithmetic here.
 type Columns = readonly Cells<number>[];
@@ -31,27 +33,76 @@ function addTo(total: Columns, slot: number, count: number, value: number, lost:
   total[LOST][slot] += lost + (Math.abs(before) >= Math.abs(value) ? before - after + value : value - after + before);
 }
 
-const summer: Fold<number, number> = {
+type Amount = number | bigint;
+
+/** Once a bigint has come, `SUM` holds the bigints exactly, and `LOST` any numbers beside them. */
+function addAmount(total: readonly Cells<Amount>[], slot: number, count: number, value: Amount, lost: number): void {
+  const before = total[SUM][slot];
+  if (typeof before === 'number' && typeof value === 'number') return addTo(total as Columns, slot, count, value, lost);
+  (total as Columns)[COUNT][slot] += count;
+  (total as Columns)[LOST][slot] +=
+    lost + (typeof before === 'number' ? before : 0) + (typeof value === 'number' ? value : 0);
+  total[SUM][slot] = (typeof before === 'bigint' ? before : 0n) + (typeof value === 'bigint' ? value : 0n);
+}
+
+function totalOf(total: readonly Cells<Amount>[], slot: number): Amount {
+  const sum = total[SUM][slot];
+  const lost = total[LOST][slot] as number;
+  return typeof sum === 'bigint' && lost === 0 ? sum : Number(sum) + lost;
+}
+
+const summer: Fold<Amount, Amount> = {
   name: 'sum',
   empty: [0, 0, 0],
-  add: (total, slot, value) => addTo(total, slot, 1, value, 0),
-  merge: (total, slot, other, from) => addTo(total, slot, other[COUNT][from], other[SUM][from], other[LOST][from]),
-  result: (total, slot) => (total[COUNT][slot] === 0 ? null : total[SUM][slot] + total[LOST][slot]),
+  keepsValues: true,
+  add: (total, slot, value) => addAmount(total, slot, 1, value, 0),
+  merge: (total, slot, other, from) =>
+    addAmount(total, slot, other[COUNT][from] as number, other[SUM][from], other[LOST][from] as number),
+  result: (total, slot) => (total[COUNT][slot] === 0 ? null : totalOf(total, slot)),
 };
 
-const averager: Fold<number, number> = {
+const averager: Fold<Amount, Amount> = {
   ...summer,
   name: 'avg',
   result: (total, slot) =>
-    total[COUNT][slot] === 0 ? null : (total[SUM][slot] + total[LOST][slot]) / total[COUNT][slot],
+    total[COUNT][slot] === 0 ? null : Number(totalOf(total, slot)) / (total[COUNT][slot] as number),
 };
 
-export function sum<Field extends string>(field: Field): Aggregate<Field, number, number | NullWhenEmpty> {
-  return bindNumbers(summer, field);
+export interface TotalOptions {
+  /** Adds the decimal digits, so that 19.99 + 5.01 - 25 is 0. It also takes text, and then gives text. */
+  readonly exact: true;
 }
 
-export function avg<Field extends string>(field: Field): Aggregate<Field, number, number | NullWhenEmpty> {
-  return bindNumbers(averager, field);
+/** The sum of bigints is a bigint. */
+export function sum<Field extends string>(
+  field: Field,
+): Aggregate<Field, number | bigint, FieldTotal<bigint> | NullWhenEmpty>;
+export function sum<Field extends string>(
+  field: Field,
+  options: TotalOptions,
+): Aggregate<Field, number | bigint | string, FieldTotal<bigint> | NullWhenEmpty>;
+export function sum(field: string, options: Partial<TotalOptions> = {}): Aggregate<string> {
+  return isExact('sum()', options) ? exactSum(field) : bindAmounts(summer, field);
+}
+
+export function avg<Field extends string>(field: Field): Aggregate<Field, number | bigint, number | NullWhenEmpty>;
+export function avg<Field extends string>(
+  field: Field,
+  options: TotalOptions,
+): Aggregate<Field, number | bigint | string, FieldTotal<number> | NullWhenEmpty>;
+export function avg(field: string, options: Partial<TotalOptions> = {}): Aggregate<string> {
+  return isExact('avg()', options) ? exactAvg(field) : bindAmounts(averager, field);
+}
+
+/** In `fields.map(sum)`, the second argument is an index. */
+function isExact(what: string, options: Partial<TotalOptions>): boolean {
+  return typeof options !== 'number' && checkOptions(what, options, ['exact']).exact === true;
+}
+
+function bindAmounts(fold: Fold<Amount, Amount>, field: string): Aggregate<string> {
+  return bind(fold, required(fold.name, field), (value) => {
+    if (!Number.isFinite(value) && typeof value !== 'bigint') throw noNumber(fold.name, field, value);
+  });
 }
 
 /** Values are taken relative to the first, `ORIGIN`, so that a large mean costs no digits. */

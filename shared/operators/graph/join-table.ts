@@ -1,4 +1,5 @@
 import { messageOf, QueryError } from '../../ports/errors.js';
+import { valueAt } from '../../query/fields.js';
 import type { JoinStep, Row } from '../../query/steps.js';
 import { copyData } from '../copy.js';
 import { type Key, keyReader } from '../key.js';
@@ -21,7 +22,9 @@ export class JoinTable {
     this.nulls = Object.fromEntries([...fields].map((field) => [field, null]));
     this.holdsObjects = rows.some((row) => Object.values(row).some((value) => typeof value === 'object' && value));
 
-    const absent = step.on.find((field) => !fields.has(field));
+    const absent = step.on.find(
+      (field) => !fields.has(field) && rows.every((row) => valueAt(row, field) === undefined),
+    );
     if (rows.length > 0 && absent !== undefined) this.refuse(`no row has the field "${absent}" to join on.`);
     for (const row of rows) this.index(row);
   }
@@ -33,7 +36,7 @@ export class JoinTable {
   }
 
   private index(row: Row): void {
-    if (this.step.on.some((field) => row[field] === null || row[field] === undefined)) return;
+    if (this.step.on.some((field) => (valueAt(row, field) ?? null) === null)) return;
     try {
       const key = this.keyOf(row);
       const matches = this.matches.get(key);

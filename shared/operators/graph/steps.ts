@@ -1,4 +1,5 @@
 import { asynchronous } from '../../query/checks.js';
+import { valueAt } from '../../query/fields.js';
 import { type EventMetadata, isUserStep, type JoinStep, type Row, type RowStep, type Step } from '../../query/steps.js';
 import { copyData, copyTop } from '../copy.js';
 import { type Item, metadataOf, timeIn } from '../item.js';
@@ -19,6 +20,7 @@ const NO_ITEMS: Item[] = [];
 export class StepRunner {
   /** The latest event time among the last element's rows, also those that a later step dropped. */
   latestMs = -Infinity;
+  earliestMs = Infinity;
   private items = NO_ITEMS;
   private visits = 0;
   /** The query's code may run again, for a further row, before the rows so far are collected. */
@@ -34,6 +36,7 @@ export class StepRunner {
   /** The rows that one row becomes, each admitted as it was when its last step ended. If it throws, none of them counts. */
   run(item: Item): readonly Item[] {
     this.latestMs = -Infinity;
+    this.earliestMs = Infinity;
     this.visits = 0;
     this.mayChange = false;
     this.metadata = undefined;
@@ -51,8 +54,9 @@ export class StepRunner {
       switch (step.kind) {
         case 'time': {
           const isFirst = Number.isNaN(item.timeMs);
-          item.timeMs = eventTime(item.row[step.field], step.field);
+          item.timeMs = eventTime(valueAt(item.row, step.field), step.field);
           if (isFirst && item.timeMs > this.latestMs) this.latestMs = item.timeMs;
+          if (isFirst && item.timeMs < this.earliestMs) this.earliestMs = item.timeMs;
           break;
         }
         case 'join':
@@ -109,7 +113,7 @@ export class StepRunner {
 export const DROPPED = Symbol('dropped');
 
 export function runRowStep<Event>(step: RowStep<Event>, row: Row, event: Event): Row | typeof DROPPED {
-  if (step.kind === 'select') return Object.fromEntries(step.fields.map((field) => [field, row[field]]));
+  if (step.kind === 'select') return Object.fromEntries(step.fields.map((field) => [field, valueAt(row, field)]));
   const result = settled(step.kind, step.run(row, event));
   if (step.kind === 'map') return result as Row;
   return result ? row : DROPPED;
@@ -137,5 +141,5 @@ function eventTime(value: unknown, field: string): number {
   }
   const ms = value.getTime();
   if (ms >= FIRST_TIME_MS && ms <= LAST_TIME_MS) return ms;
-  throw new Error(`The event time "${field}" is not a date in the years 1 to 9999.`);
+  throw new Error(`The event time "${field}" is not a date in the years 1 to 9999. Check the sender's clock.`);
 }

@@ -1,7 +1,6 @@
 import type { Block } from '../../codec/blocks.js';
 import { noCounts } from '../../ports/progress.js';
-import { formatDuration } from '../../query/duration.js';
-import { type NamedSource, sourceAt } from '../../query/plan.js';
+import { type NamedSource, type Plan, sourceAt } from '../../query/plan.js';
 import type { Row } from '../../query/steps.js';
 import { END_OF_INPUT, formatTime, MAX_TIME, MIN_TIME } from '../../query/time.js';
 import { copyData } from '../copy.js';
@@ -11,6 +10,7 @@ import type { Route } from '../graph/route.js';
 import { type JoinTables, StepRunner } from '../graph/steps.js';
 import { type Item, keepEvent, type KeptEvent } from '../item.js';
 import type { Collector } from '../operator.js';
+import { DECADES_MS, describeFuture, describeGuess, describePast } from './clocks.js';
 import type { TimeSorter } from './time-sorter.js';
 
 export interface IntakeSetting {
@@ -23,6 +23,8 @@ export interface IntakeSetting {
   readonly vouchedMs?: number;
   /** An event that arrives more than this after its time is history. */
   readonly historyAgeMs?: number;
+  /** No time before this is in the future, whenever its event is said to have arrived. */
+  readonly nowMs?: number;
   /** Takes the rows in place of `segments`. */
   readonly sorter?: Pick<TimeSorter, 'add'>;
   /** Picks rows that count, and that would be late but for a replay. */
@@ -30,6 +32,9 @@ export interface IntakeSetting {
   /** The command that would count a late event of this time. */
   readonly replayCommand?: (timeMs: number) => string;
 }
+
+const NULL_ROW =
+  'The row is null, as that of an empty body is. Drop such rows first, with filter((row) => row !== null). ';
 
 /** Takes one batch of events to segments: decodes, validates, runs the steps, judges lateness, splits by shard. */
 export class Intake {
@@ -52,37 +57,46 @@ export class Intake {
   /** The most that an event was dated ahead of its arrival. */
   aheadMs = 0;
   earliestLateMs = MAX_TIME;
+  /** Describes the first event time that rests on a guess, and lies decades from its arrival. */
+  oddTime: string | undefined;
+  readonly plan: Plan;
   readonly source: NamedSource;
   private readonly runner: StepRunner;
   private readonly route: Route;
   private readonly collectors: (Collector | undefined)[];
   private readonly maxClockSkewMs: number;
+  private readonly maxAgeMs: number;
   private readonly historyAgeMs: number;
 
   constructor(private readonly setting: IntakeSetting) {
     const { graph, tables, partition } = setting;
+    this.plan = graph.plan;
     this.source = sourceAt(graph.plan, partition);
     this.route = graph.routeFrom(this.source);
     this.runner = new StepRunner(this.route, tables, graph.entrances);
     this.collectors = Array.from({ length: graph.shards });
     this.rowsIn = graph.entrances.map(() => 0);
     this.maxClockSkewMs = this.source.watermark?.maxClockSkewMs ?? Infinity;
+    this.maxAgeMs = this.source.watermark?.maxAgeMs ?? Infinity;
     this.historyAgeMs = setting.historyAgeMs ?? Infinity;
   }
 
   /** Takes the event's elements from `from` up to `end`. A caller that has split the body already gives them. */
   add(event: KeptEvent, from = 0, end = Infinity, elements = event.part?.elements): void {
+    const { envelopes } = this.source.reader;
     try {
       elements ??= this.source.reader.split(event.body);
     } catch (error) {
       return this.setAside('invalid', blame(error), event, undefined);
     }
+    if (envelopes && !event.part) event = { ...event, part: { firstElement: 0, elements } };
     const first = event.part?.firstElement ?? 0;
     const last = Math.min(end, first + elements.length);
     for (let element = Math.max(from, first); element < last; element++) {
       const value = elements[element - first];
+      const own = envelopes ? { ...event, wrapping: envelopes.wrappingOf(value) } : event;
       // A file's elements are read again after a lost race and for a dead letter, and a schema may pass parts of them on.
-      this.addElement(event, element, event.part && this.route.runsUserCode ? copyData(value) : value);
+      this.addElement(own, element, event.part && this.route.runsUserCode ? copyData(value) : value);
     }
   }
 
@@ -118,14 +132,13 @@ export class Intake {
         to: 0,
       });
     } catch (error) {
-      return this.setAside('failed', blame(error), event, element);
+      return this.setAside('failed', (row === null ? NULL_ROW : '') + blame(error), event, element);
     }
 
     const { latestMs } = this.runner;
-    if (latestMs - enqueuedMs > this.maxClockSkewMs) {
-      return this.setAside('future', this.describeFuture(latestMs, enqueuedMs), event, element);
-    }
     if (latestMs > -Infinity) {
+      const fault = this.clockFault(event, value);
+      if (fault) return this.setAside(fault.reason, fault.message, event, element);
       if (enqueuedMs - latestMs > this.historyAgeMs) this.noteHistory(latestMs, enqueuedMs);
       this.latestMs = Math.max(this.latestMs, latestMs);
       this.vouchedMs = Math.max(this.vouchedMs, Math.min(latestMs, enqueuedMs));
@@ -160,6 +173,26 @@ export class Intake {
     this.counts.read++;
     if (collected > 0) this.counts.accepted++;
     else this.counts.filtered++;
+  }
+
+  /** Judges the times of the last element's rows by its arrival. */
+  private clockFault(event: KeptEvent, value: unknown): Pick<Letter, 'reason' | 'message'> | undefined {
+    const { earliestMs, latestMs } = this.runner;
+    const archivedMs = event.wrapping?.archived?.enqueuedMs;
+    const arrivalMs = archivedMs ?? event.enqueuedMs;
+    const arrivedByMs = archivedMs ?? Math.max(arrivalMs, this.setting.nowMs ?? MIN_TIME);
+    const isOdd = Math.abs(latestMs - arrivedByMs) > DECADES_MS;
+    const guess = isOdd ? this.source.reader.guessIn?.(value, latestMs, arrivedByMs) : undefined;
+    if (guess?.isWrong) return { reason: 'invalid', message: describeGuess(guess, latestMs) };
+    if (latestMs - arrivedByMs > this.maxClockSkewMs) {
+      const hint = guess?.advice ? ` Its number ${guess.advice}.` : '';
+      return { reason: 'future', message: describeFuture(latestMs, arrivedByMs, this.maxClockSkewMs) + hint };
+    }
+    if (arrivalMs - earliestMs > this.maxAgeMs) {
+      return { reason: 'past', message: describePast(earliestMs, arrivalMs, this.maxAgeMs) };
+    }
+    if (guess) this.oddTime ??= describeGuess(guess, latestMs);
+    return undefined;
   }
 
   private noteHistory(timeMs: number, enqueuedMs: number): void {
@@ -199,16 +232,11 @@ export class Intake {
     if (promiseMs === END_OF_INPUT) return 'It came after the input had ended.';
     return [
       `Its time ${formatTime(timeMs)} came after the watermark had reached ${formatTime(promiseMs)}.`,
-      'A longer watermark delay would have counted it.',
+      promiseMs - timeMs > DECADES_MS
+        ? "The sender's clock may never have been set. Give withWatermark() a maxAge to tell such events from late ones."
+        : 'A longer watermark delay would have counted it.',
       ...(collected > 0 ? [`Its ${collected} other rows did count.`] : []),
       ...(replayCommand ? [`To count it now, run \`${replayCommand(timeMs)}\`.`] : []),
     ].join(' ');
-  }
-
-  private describeFuture(timeMs: number, enqueuedMs: number): string {
-    return (
-      `Its time ${formatTime(timeMs)} is more than ${formatDuration(this.maxClockSkewMs)} after its arrival at ` +
-      `${formatTime(enqueuedMs)}. Set the sender's clock, or raise maxClockSkew.`
-    );
   }
 }

@@ -1,4 +1,5 @@
 import type { Reader } from '../../ports/reader.js';
+import { computationOf } from '../../query/plan.js';
 import { blame, type Letter } from '../dead-letter.js';
 import type { Intake } from './intake.js';
 import type { KeptEvent } from '../item.js';
@@ -24,20 +25,24 @@ export class Refeed {
     const lettersBefore = intake.letters.length;
     const { event, element } = letter.origin!;
 
+    // Such a letter stands for bytes that could not be kept.
+    if (event.excerpt && event.body.length === 0) return letter.message;
     let elements;
     try {
-      elements = element === undefined ? this.reader.split(event.body) : this.split(event, element);
+      elements = element === undefined ? this.reader.split(event.body) : this.elementsOf(event, element);
     } catch (error) {
       return blame(error);
     }
-    const { file, line } = event.excerpt ?? {};
-    if (file !== undefined) {
-      const lines = line === undefined ? undefined : [line];
-      const part = { file, firstElement: element ?? 0, elements, lines, endsFile: true, holdsWatermark: false };
-      intake.add({ ...event, part });
+    if (element === undefined) {
+      intake.add(event, 0, Infinity, elements);
+    } else if (event.excerpt || this.reader.envelopes) {
+      const { file, line } = event.excerpt ?? {};
+      intake.add({
+        ...event,
+        part: { file, firstElement: element, elements, lines: line === undefined ? undefined : [line] },
+      });
     } else {
-      if (event.excerpt) elements = Object.assign([], { [element!]: elements[0] });
-      intake.add(event, element, element === undefined ? undefined : element + 1, elements);
+      intake.add(event, element, element + 1, elements);
     }
 
     const read = intake.counts.read - counts.read;
@@ -69,11 +74,28 @@ export class Refeed {
     }
   }
 
+  /**
+   * A letter from before `rowsAt` was right is a whole envelope. Its rows then take the places after its own, which
+   * belong to its neighbours. That does no harm if it had none, or if no result row is named by its event's place.
+   */
+  private elementsOf(event: KeptEvent, element: number): readonly unknown[] {
+    const { envelopes } = this.reader;
+    const elements = this.split(event, element);
+    if (!envelopes) return elements;
+    const rows = envelopes.rowsOf(event.excerpt ? elements : elements.slice(element, element + 1));
+    const { plan } = this.intake;
+    const isAlone = !event.excerpt && elements.length === 1;
+    if (rows.length <= 1 || isAlone || (plan.isSimple && computationOf(plan)?.kind === 'aggregate')) return rows;
+    throw new Error(
+      `It now holds ${rows.length} rows, which have no places of their own. Replay the query to count them.`,
+    );
+  }
+
   /** The query's code may change an element, so one that is asked for a second time is decoded afresh. */
   private split(event: KeptEvent, element: number): readonly unknown[] {
     let split = splits.get(event);
     if (!split || split.used.has(element)) {
-      split = { elements: this.reader.split(event.body), used: new Set() };
+      split = { elements: (this.reader.envelopes ?? this.reader).split(event.body), used: new Set() };
       splits.set(event, split);
     }
     split.used.add(element);

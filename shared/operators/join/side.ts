@@ -1,3 +1,4 @@
+import { valueAt } from '../../query/fields.js';
 import type { Bound, Join } from '../../query/graph.js';
 import { MAX_TIME, MIN_TIME } from '../../query/time.js';
 import { idOf, type Item, timeIn } from '../item.js';
@@ -35,7 +36,7 @@ export class Limit {
     // An earlier outer join left it without this time.
     if (bound && Number.isNaN(timeMs) && bound.kind !== 'field') return MIN_TIME;
     if (bound?.kind !== 'field') return this.foreseenMs(timeMs);
-    const value = row[bound.field];
+    const value = valueAt(row, bound.field);
     if (value === null || value === undefined) return MIN_TIME;
     if (value instanceof Date && !Number.isNaN(value.getTime())) return value.getTime() + bound.shiftMs;
     throw new Error(`The join's bound "${bound.field}" is ${describeValue(value)}. Read it with timestamp().`);

@@ -2,6 +2,7 @@ import type { Block } from '../../codec/blocks.js';
 import type { Aggregate } from '../../query/aggregate.js';
 import { describeColumn } from '../../query/describe.js';
 import { frameOf, historyOf } from '../../query/flows/over.js';
+import { valueAt } from '../../query/fields.js';
 import type { Frame, Over } from '../../query/graph.js';
 import type { Row } from '../../query/steps.js';
 import { MAX_TIME } from '../../query/time.js';
@@ -54,7 +55,8 @@ class Columns {
   valuesOf(item: Item): Member['values'] {
     const values: Record<string, unknown> = this.running.length > 0 ? { ...this.runningFolds.valuesOf(item) } : {};
     for (const { folds } of this.framed) Object.assign(values, folds.valuesOf(item));
-    for (const { id, field } of this.lags) values[id] = copyToStore(field === undefined ? item.row : item.row[field]);
+    for (const { id, field } of this.lags)
+      values[id] = copyToStore(field === undefined ? item.row : valueAt(item.row, field));
     return values;
   }
 }

@@ -1,3 +1,4 @@
+import { valueAt } from '../../query/fields.js';
 import type { Rank } from '../../query/graph.js';
 import type { Row } from '../../query/steps.js';
 import { MAX_TIME } from '../../query/time.js';
@@ -30,7 +31,7 @@ export function admitToRank({ keys, order }: Rank): (item: Item) => void {
   const fields = order === 'latest' ? [] : order.map(({ field }) => field);
   return (item) => {
     item.key = keyOf(item.row);
-    item.inputs = fields.map((field) => orderValue(item.row[field], field));
+    item.inputs = fields.map((field) => orderValue(valueAt(item.row, field), field));
     lighten(item);
   };
 }

@@ -1,0 +1,16 @@
+/** The fields that a value can have, each with its own outline. Undefined where it may have any. */
+export type Outline = ReadonlyMap<string, Outline> | undefined;
+
+/** That of a number, a text or a time. */
+export const NO_FIELDS: Outline = new Map();
+
+/** That of a value which has one of these outlines, or the fields of them all. */
+export function eitherOutline(outlines: readonly Outline[]): Outline {
+  const known = outlines.filter((outline) => outline !== undefined);
+  if (known.length < outlines.length) return undefined;
+  if (known.length === 1) return known[0];
+  const names = new Set(known.flatMap((outline) => [...outline.keys()]));
+  const inner = (name: string): Outline =>
+    eitherOutline(known.filter((each) => each.has(name)).map((each) => each.get(name)));
+  return new Map([...names].map((name) => [name, inner(name)]));
+}
