@@ -95,8 +95,16 @@ describe('tidemark run over files', () => {
 
   it('points out a key or an aggregate whose field no row has', async () => {
     const query = totals('append').replace("'device'", "'devcie'").replace("'temp'", "'tmp'");
-    const files = { 'q.mjs': `${IMPORTS} export const query = ${query};`, 'a.jsonl': event('12:00:10') };
-    const { stderr } = await run(files, 'q.mjs', '--input', 'a.jsonl');
+    const runOf = (text) =>
+      run(
+        { 'q.mjs': `${IMPORTS} export const query = ${text};`, 'a.jsonl': event('12:00:10') },
+        'q.mjs',
+        '--input',
+        'a.jsonl',
+      );
+    expect(await runOf(query)).toMatchObject({ code: 1, stderr: expect.stringMatching(/names the field "devcie"/) });
+    // After a map, only the rows can tell.
+    const { stderr } = await runOf(query.replace('readings', 'readings.map((row) => row)'));
     expect(stderr.match(/Note: .*/g)).toEqual([
       expect.stringMatching(/devcie is null in every row/),
       expect.stringMatching(/total is null in every row.*"tmp"/),
