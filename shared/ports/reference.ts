@@ -15,7 +15,6 @@ export interface Reference<Row> {
   load(environment: Environment, loadOther?: LoadReference): Promise<readonly Row[]>;
   /** The fields of its rows. */
   readonly outline?: Outline;
-  load(environment: Environment): Promise<readonly Row[]>;
 }
 
 export type LoadReference = <Row>(reference: Reference<Row>) => Promise<readonly Row[]>;

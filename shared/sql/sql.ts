@@ -32,5 +32,5 @@ export function sql<Row extends object = Record<string, SqlValue>>(
   tables: Readonly<Record<string, SqlTable>>,
   options: SqlOptions = {},
 ): Results<Row, OutputMode> {
-  return new SqlResults((load() as typeof Compiler).compile(text, tables, options));
+  return new SqlResults<Row>((load() as typeof Compiler).compile(text, tables, options));
 }
