@@ -3,6 +3,7 @@ import { setTimeout as sleep } from 'node:timers/promises';
 import { isDeepStrictEqual } from 'node:util';
 import { minuteOf, naiveTotals, PARTITIONS, readingAt, readingSender, rowReader } from '../support/readings.js';
 import { provisionApp, startStack } from '../support/stack.js';
+import { inspectionAt, naiveInspected, READINGS_PER_INSPECTION } from './inspections.js';
 import { APP, type Instance, type Proxied, startInstance } from './instance.js';
 
 export type Fault = 'kill' | 'pause' | 'cut';
@@ -13,23 +14,36 @@ export interface Recovery {
   readonly ms: number;
 }
 
+interface Target {
+  readonly service: Proxied;
+  readonly request: RegExp;
+}
+
 const RUNNERS = 3;
 const STEPS_OF_FEED = 10;
 /** The readings are history, so the last windows close only after the wait for it, of up to two minutes. */
 const PATIENCE_MS = 240_000;
 /** A fault strikes after a write to one of these has been carried out, and before the writer hears of it. */
-const TARGETS: Proxied[] = ['table', 'cosmos', 'table', 'table'];
+const TARGETS: Target[] = [
+  { service: 'table', request: /./ },
+  { service: 'cosmos', request: /./ },
+  { service: 'table', request: /./ },
+  // A commit of the join, or of the window that it feeds.
+  { service: 'table', request: /inspected\|[^"]*shard\|/ },
+];
 
 /** Feeds three runners while the faults strike one after another. Throws unless the result is exact. */
 export async function runChaos(events: number, faults: Fault[], report: (recovery: Recovery) => void): Promise<number> {
   const stack = await startStack();
   const feed = readingSender(stack, 'telemetry');
+  const inspections = readingSender(stack, 'inspections', inspectionAt);
   const instances: Instance[] = [];
   const aftermaths: Promise<void>[] = [];
-  let trap: { service: Proxied; spring(victim: Instance): void } | undefined;
+  let trap: (Target & { spring(victim: Instance): void }) | undefined;
 
   const readPartitions = rowReader(stack, 'partitions');
   const readDevices = rowReader(stack, 'devices');
+  const readInspected = rowReader(stack, 'inspected');
   const highest = Array(PARTITIONS).fill(0);
 
   async function waitFor(what: string, isDone: () => boolean | Promise<boolean>) {
@@ -49,27 +63,31 @@ export async function runChaos(events: number, faults: Fault[], report: (recover
     return Math.min(...highest);
   }
 
+  async function sendUpTo(total: number) {
+    await Promise.all([feed.sendUpTo(total), inspections.sendUpTo(Math.floor(total / READINGS_PER_INSPECTION))]);
+  }
+
   async function feedUpTo(total: number) {
     const step = Math.ceil((total - feed.sent.length) / STEPS_OF_FEED);
     while (feed.sent.length < total) {
-      await feed.sendUpTo(Math.min(total, feed.sent.length + step));
+      await sendUpTo(Math.min(total, feed.sent.length + step));
       await sleep(100);
     }
   }
 
-  async function strike(fault: Fault, service: Proxied, total: number) {
+  async function strike(fault: Fault, target: Target, total: number) {
     let struckMs = 0;
     await feedUpTo(feed.sent.length + Math.floor((total - feed.sent.length) / 4));
     trap = {
-      service,
+      ...target,
       spring(victim) {
         trap = undefined;
         struckMs = Date.now();
         aftermaths.push(victim[fault]());
       },
     };
-    await waitFor(`a write to ${service}`, async () => {
-      await feed.sendUpTo(Math.min(total - PARTITIONS, feed.sent.length + 2 * PARTITIONS));
+    await waitFor(`a write to ${target.service}`, async () => {
+      await sendUpTo(Math.min(total - PARTITIONS, feed.sent.length + 2 * PARTITIONS));
       return struckMs > 0;
     });
     const countBefore = Math.ceil(feed.sent.length / PARTITIONS);
@@ -80,7 +98,8 @@ export async function runChaos(events: number, faults: Fault[], report: (recover
   try {
     await provisionApp(stack, APP, PARTITIONS);
     for (let index = 0; index < RUNNERS; index++) {
-      const onWrite = (service: Proxied) => trap?.service === service && trap.spring(instances[index]);
+      const onWrite = (service: Proxied, request: string) =>
+        trap?.service === service && trap.request.test(request) && trap.spring(instances[index]);
       instances.push(await startInstance(stack, index === 0 ? ['--long-objects'] : [], onWrite));
     }
     await Promise.all(instances.map((instance) => instance.ready()));
@@ -90,21 +109,27 @@ export async function runChaos(events: number, faults: Fault[], report: (recover
       await strike(fault, TARGETS[index % TARGETS.length], total);
     }
     await Promise.all(aftermaths);
-    await feed.sendUpTo(events);
+    await sendUpTo(events);
 
-    // One reading, an hour on, closes every window before its own.
+    // One event in each hub, an hour on, closes every window before its own.
     const last = readingAt(events + 360_000);
     await feed.producer.sendBatch([{ body: last }], { partitionId: `${events % PARTITIONS}` });
+    await inspections.producer.sendBatch([{ body: inspectionAt(events + 360_000) }], { partitionId: '0' });
     const expected = {
+      inspected: naiveInspected(feed.sent, inspections.sent),
       devices: naiveTotals(feed.sent, (reading) => ({ ...minuteOf(reading), device: reading.device })),
       partitions: naiveTotals([...feed.sent, last], (_, index) => ({ partition: `${index % PARTITIONS}` })),
     };
-    const found = async () => ({ devices: await readDevices(), partitions: await readPartitions() });
+    const found = async () => ({
+      inspected: await readInspected(),
+      devices: await readDevices(),
+      partitions: await readPartitions(),
+    });
     await waitFor('the exact result', async () => isDeepStrictEqual(await found(), expected)).catch(() => {});
     // A runner that has just woken may still hold stale rows to write.
     await sleep(2000);
     assert.deepEqual(await found(), expected);
-    return expected.devices.length + expected.partitions.length;
+    return Object.values(expected).flat().length;
   } catch (error) {
     for (const [index, instance] of instances.entries())
       console.error(`Runner ${index}:\n${instance.output().slice(-4000)}`);
@@ -113,7 +138,7 @@ export async function runChaos(events: number, faults: Fault[], report: (recover
     trap = undefined;
     await Promise.allSettled(aftermaths);
     await Promise.all(instances.map((instance) => instance.stop()));
-    await feed.producer.close();
+    await Promise.all([feed.producer.close(), inspections.producer.close()]);
     await stack.stop();
   }
 }

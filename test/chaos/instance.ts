@@ -11,8 +11,14 @@ export type Proxied = (typeof PROXIED)[number];
 const PAUSE_MS = 5000;
 
 /** A runner process that reaches each service through a proxy of its own, and the things that can happen to it. */
-export async function startInstance(stack: Stack, flags: string[], onWrite: (service: Proxied) => void) {
-  const proxies = await Promise.all(PROXIED.map((service) => startProxy(stack.ports[service], () => onWrite(service))));
+export async function startInstance(
+  stack: Stack,
+  flags: string[],
+  onWrite: (service: Proxied, request: string) => void,
+) {
+  const proxies = await Promise.all(
+    PROXIED.map((service) => startProxy(stack.ports[service], (request) => onWrite(service, request))),
+  );
   const proxyPorts = new Map(PROXIED.map((service, index) => [stack.ports[service], proxies[index].port]));
   const throughProxy = (text: string) =>
     text.replace(/(?<=127\.0\.0\.1:)\d+/g, (port) => `${proxyPorts.get(+port) ?? port}`);

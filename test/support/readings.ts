@@ -11,8 +11,8 @@ export function readingAt(index: number) {
   return { time: new Date(timeMs).toISOString(), device: `d${(index * 31) % 23}`, temp: (index * 37) % 101 };
 }
 
-/** Sends the sequence round-robin, in rounds that span 4 s, so that the sending itself makes no reading late. */
-export function readingSender(stack: Stack, hub: string) {
+/** Sends a sequence round-robin, in rounds of 400, so that the sending itself makes no reading late. */
+export function readingSender(stack: Stack, hub: string, eventAt = readingAt) {
   const producer = new EventHubProducerClient(stack.settings.EventHubConnection, hub);
   const sent: ReturnType<typeof readingAt>[] = [];
   return {
@@ -21,7 +21,7 @@ export function readingSender(stack: Stack, hub: string) {
     async sendUpTo(total: number) {
       while (sent.length < total) {
         const first = sent.length;
-        const round = Array.from({ length: Math.min(400, total - first) }, (_, index) => readingAt(first + index));
+        const round = Array.from({ length: Math.min(400, total - first) }, (_, index) => eventAt(first + index));
         for (let partition = 0; partition < PARTITIONS; partition++) {
           const own = round.filter((_, index) => (first + index) % PARTITIONS === partition);
           if (own.length > 0)
@@ -67,6 +67,6 @@ export function rowReader({ settings }: Stack, query: string, container = query)
 }
 
 function inOrder(rows) {
-  const place = (row) => `${row.windowStart} ${row.device} ${row.partition}`;
+  const place = (row) => `${row.windowStart} ${row.device} ${row.partition} ${row.inspector}`;
   return rows.sort((a, b) => place(a).localeCompare(place(b)));
 }
