@@ -3,3 +3,5 @@ import './device-averages.js';
 import './silent-devices.js';
 import './overheating-webhook.js';
 import './file-temps.js';
+import './unpaid-orders.js';
+import './hourly-use.js';

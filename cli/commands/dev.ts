@@ -10,7 +10,7 @@ export function addDev(program: Command): void {
   const command = program
     .command('dev')
     .description('run the app in this folder on local Storage, Event Hubs and Cosmos DB, with all data in memory')
-    .option('--demo', 'feed it simulated thermostats, and show the rows that reach Cosmos DB')
+    .option('--demo', 'feed it simulated thermostats and samples/HUB.jsonl, and show the rows that reach Cosmos DB')
     .option('--once', 'send it a fixed input, print the rows that reach Cosmos DB, and exit')
     .addOption(
       new Option('--services-only', 'start just the services, to run `func start` yourself').conflicts([

@@ -1,5 +1,6 @@
 import { setTimeout as sleep } from 'node:timers/promises';
 import { BlobServiceClient } from '@azure/storage-blob';
+import { counted } from '../../shared/status/words.js';
 import type { AppDescription } from '../app/inspect.js';
 import type { Settings } from '../app/settings.js';
 import { CommandError } from '../errors.js';
@@ -10,6 +11,7 @@ import type { Stack } from '../stack/stack.js';
 import { explainMisfits } from './misfits.js';
 import { triggerHubs } from './needs.js';
 import { Results } from './results.js';
+import { readSamples } from './samples.js';
 
 /** A line for each batch would bury the rows. */
 export const QUIET_LOGS = { AzureFunctionsJobHost__logging__logLevel__Function: 'Warning' };
@@ -31,34 +33,42 @@ const FIXED_INPUT = [
   reading(START_SECONDS + 2 * 3600, 'd1', 90),
 ];
 
-/** Feeds thermostat readings to the app, and shows what it writes to Cosmos DB. */
+/** Feeds the app its samples and thermostat readings, and shows what it writes to Cosmos DB. */
 export class Demo {
-  private readonly hub: string;
-  private readonly consumerGroups: readonly string[];
+  private readonly triggers: ReturnType<typeof triggerHubs>;
+  private readonly samples: ReadonlyMap<string, readonly string[]>;
+  /** The hub that gets the thermostats' readings. One that has samples gets none. */
+  private readonly hub: string | undefined;
+  private readonly unfed: readonly string[];
   private readonly results: Results;
 
   constructor(
+    directory: string,
     private readonly stack: Stack,
     app: AppDescription,
     private readonly settings: Settings,
   ) {
-    const hubs = triggerHubs(app, settings);
-    const hub = hubs.find(({ name }) => name === 'telemetry') ?? hubs.at(0);
-    this.results = new Results(stack, app, hub?.name);
-    if (!hub || this.results.queries.length === 0) {
+    this.triggers = triggerHubs(app, settings);
+    const hubs = [...new Set(this.triggers.map(({ name }) => name))];
+    this.samples = readSamples(directory, hubs);
+    const usual = hubs.includes('telemetry') ? 'telemetry' : hubs[0];
+    this.hub = this.samples.has(usual) ? undefined : usual;
+    const isFed = (name: string): boolean => name === this.hub || this.samples.has(name);
+    this.unfed = hubs.filter((name) => !isFed(name));
+    this.results = new Results(stack, app, hubs.filter(isFed));
+    if (this.results.queries.length === 0) {
       throw new CommandError('--demo and --once need a query that reads an event hub and writes to Cosmos DB.');
     }
-    this.hub = hub.name;
-    this.consumerGroups = hubs.filter(({ name }) => name === hub.name).flatMap((each) => each.consumerGroups);
   }
 
   async run(signal: AbortSignal, dashboard: string | undefined): Promise<void> {
-    console.log(`Feeding the hub "${this.hub}" with ${DEVICES} simulated thermostats.`);
+    this.sendSamples();
+    if (this.hub) console.log(`Feeding the hub "${this.hub}" with ${DEVICES} simulated thermostats.`);
     const devices = simulateDevices({ devices: DEVICES, rate: DEVICES, count: DEVICES * FEED_SECONDS }, signal);
     let shown = '';
     let dueMs = 0;
     for await (const events of devices) {
-      for (const { body } of events) this.stack.hubs.get(this.hub).enqueue([body]);
+      if (this.hub) for (const { body } of events) this.stack.hubs.get(this.hub).enqueue([body]);
       if (Date.now() < dueMs) continue;
       const tables = await this.results.format(NEWEST_ROWS);
       const misfits = tables === '' ? await this.misfits(dashboard) : undefined;
@@ -69,12 +79,15 @@ export class Demo {
       dueMs = Date.now() + 3000;
       console.log(dashboard ? `${tables}\nDashboard: ${dashboard}` : tables);
     }
-    if (!signal.aborted) console.log('The simulated thermostats have stopped after an hour. The app runs on.');
+    if (!signal.aborted) console.log('The demo has stopped after an hour. The app runs on.');
   }
 
   async runOnce(signal: AbortSignal, dashboard: string | undefined): Promise<void> {
-    this.stack.hubs.get(this.hub).enqueue(FIXED_INPUT, { partitionId: '0' });
-    console.log(`Sent ${FIXED_INPUT.length} readings to the hub "${this.hub}":\n${FIXED_INPUT.join('\n')}`);
+    this.sendSamples();
+    if (this.hub) {
+      this.stack.hubs.get(this.hub).enqueue(FIXED_INPUT, { partitionId: '0' });
+      console.log(`Sent ${FIXED_INPUT.length} readings to the hub "${this.hub}":\n${FIXED_INPUT.join('\n')}`);
+    }
     const deadlineMs = Date.now() + ONCE_TIMEOUT_MS;
     const pause = async (ms: number, problem: string): Promise<void> => {
       if (Date.now() > deadlineMs)
@@ -94,18 +107,33 @@ export class Demo {
     }
   }
 
+  /** The events take turns over the partitions, since an empty one would hold the watermark back for a minute. */
+  private sendSamples(): void {
+    for (const [hub, events] of this.samples) {
+      for (const body of events) this.stack.hubs.get(hub).enqueue([body]);
+      console.log(`Sent ${counted(events.length, 'event')} from samples/${hub}.jsonl to the hub "${hub}".`);
+    }
+    for (const hub of this.unfed) {
+      console.log(`The hub "${hub}" gets no events. Put some in samples/${hub}.jsonl, or use \`tidemark send\`.`);
+    }
+  }
+
   private async misfits(dashboard: string | undefined): Promise<string | undefined> {
-    return dashboard && (await explainMisfits(dashboard, this.results.queries));
+    return this.hub && dashboard && (await explainMisfits(dashboard, this.results.queries));
   }
 
   private async isInputRead(): Promise<boolean> {
     const storage = BlobServiceClient.fromConnectionString(this.stack.settings.AzureWebJobsStorage);
     const container = storage.getContainerClient(CHECKPOINT_CONTAINER);
-    const unread = new Set(this.consumerGroups.map((group) => `${this.hub}/${group}/checkpoint/0`.toLowerCase()));
     if (!(await container.exists())) return false;
+    const checkpoints = new Map<string, number>();
     for await (const { name, metadata } of container.listBlobsFlat({ prefix: LOOPBACK, includeMetadata: true })) {
-      if (Number(metadata?.sequencenumber) >= FIXED_INPUT.length - 1) unread.delete(name.slice(name.indexOf('/') + 1));
+      checkpoints.set(name.slice(name.indexOf('/') + 1), Number(metadata?.sequencenumber));
     }
-    return unread.size === 0;
+    return this.triggers.every(({ name, consumerGroups: [group] }) =>
+      this.stack.hubs.get(name).partitions.every(({ id, last }) => {
+        return (checkpoints.get(`${name}/${group}/checkpoint/${id}`.toLowerCase()) ?? -1) >= last.sequenceNumber;
+      }),
+    );
   }
 }

@@ -96,7 +96,7 @@ async function runApp({ directory, options, stack, given, stopped, defer }: Run)
   await provision(stack, resources, options.partitions);
   const connections = localConnections(stack, resources);
   const settings = { ...given, ...connections };
-  const demo = options.demo || options.once ? new Demo(stack, app, settings) : undefined;
+  const demo = options.demo || options.once ? new Demo(directory, stack, app, settings) : undefined;
 
   const replaced = remoteConnections(given, Object.keys(connections));
   const named = resources.flatMap((resource) => (resource.kind === 'setting' ? resource.name : []));

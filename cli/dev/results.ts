@@ -4,14 +4,15 @@ import type { AppDescription } from '../app/inspect.js';
 import type { Stack } from '../stack/stack.js';
 import { formatTable } from '../table.js';
 
-/** The rows in the local Cosmos DB of the queries that read one hub. */
+/** The rows in the local Cosmos DB of the queries that read any of some hubs. */
 export class Results {
   private readonly tables: { query: string; container: string; sink: SinkWriter }[];
 
-  constructor({ settings }: Stack, app: AppDescription, hub: string | undefined) {
+  constructor({ settings }: Stack, app: AppDescription, hubs: readonly string[]) {
     this.tables = app.queries.flatMap(({ name: query, resources }) => {
       const container = resources.find((resource) => resource.kind === 'cosmosContainer');
-      if (!container || !resources.some((resource) => 'consumerGroups' in resource && resource.name === hub)) return [];
+      if (!container || !resources.some((resource) => 'consumerGroups' in resource && hubs.includes(resource.name)))
+        return [];
       const sink = cosmos(container.name, { database: container.database }).open({ settings });
       return [{ query, container: container.name, sink }];
     });

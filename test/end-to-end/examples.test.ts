@@ -10,6 +10,8 @@ test("--once prints the examples' rows for a fixed input, and exits 0", async ()
   const { code, output } = await startExamples('--once').ended;
   expect(output).toMatch(/00:00:00.000Z +\S+00:00:05.000Z +d1 .*96\.5/);
   expect(output).toMatch(/00:00:05.000Z +\S+00:00:10.000Z +d1 .*98/);
+  expect(output).toMatch(/order +total\n\S+ +o2 +140\n\S+ +o3 +60\n\n/);
+  expect(output).toMatch(/T14:00:00.000Z +m2 +600\n/);
   expect(code).toBe(0);
 });
 
@@ -32,6 +34,25 @@ function startOtherSchema(flag) {
   link(cwd, 'zod');
   return startCommand(['dev', flag, '--free-ports', '--no-func'], { cwd });
 }
+
+test('--once sends no thermostats to a hub that has samples, and names a hub that gets nothing', async () => {
+  const cwd = folderWith({
+    'package.json': { type: 'module', main: 'index.js' },
+    'samples/orders.jsonl': '{"sku":"kettle"}\r\n\r\n',
+    'index.js': `import { cosmos, eventHub, register, stream } from 'tidemark';
+      import { z } from 'zod';
+      const read = (hub) => stream(eventHub(hub, { schema: z.object({ sku: z.string() }) }));
+      register(read('orders').union(read('returns')).writeTo(cosmos('all'), { name: 'all' }));`,
+  });
+  link(cwd, 'tidemark', ROOT);
+  link(cwd, 'zod');
+  const env = { TIDEMARK_TICK_SECONDS: '1' };
+  const { code, output } = await startCommand(['dev', '--once', '--free-ports', '--no-func'], { cwd, env }).ended;
+  expect(output).toMatch(
+    /Sent 1 event from samples\/orders.jsonl.*\nThe hub "returns" gets no events.*\n\n.*\nsku\nkettle/,
+  );
+  expect(code).toBe(0);
+});
 
 const MISFIT = /No query accepts the simulated readings.*\n +orders: sku: .*\n.*tidemark send/;
 
