@@ -1,7 +1,7 @@
 import { get, post } from './api.js';
 import { showDialog, showFailure } from './dialog.js';
 import { button, byId, element, empty, fill, table } from './dom.js';
-import { bytes, dateTime, seconds } from './format.js';
+import { bytes, dateTime, NONE, seconds } from './format.js';
 import { Pager } from './pager.js';
 
 const PAGE_LETTERS = 20;
@@ -22,6 +22,8 @@ const COLUMNS = [
   { title: 'Body', cell: (letter) => element('code', letter.bodyPreview) },
 ];
 
+const SOURCE_COLUMN = { title: 'Source', cell: (letter) => letter.source ?? NONE };
+
 let current;
 let hasFailed = false;
 
@@ -33,7 +35,9 @@ const pager = new Pager(byId('letter-pages'), {
     const kept = `Each is kept for ${seconds(current.plan.keepDeadLettersSeconds)}.`;
     const note = element('p.note', expired ? `${kept} So far, ${expired} expired unresolved.` : kept);
     const none = empty('No dead letters', 'Events that are invalid or late are kept here, with their bytes.');
-    fill(byId('letters'), deadLetters.length > 0 ? [table(COLUMNS, deadLetters), note] : none);
+    const hasSeveralSources = current.plan.graph.filter(({ isSource }) => isSource).length > 1;
+    const columns = hasSeveralSources ? COLUMNS.toSpliced(2, 0, SOURCE_COLUMN) : COLUMNS;
+    fill(byId('letters'), deadLetters.length > 0 ? [table(columns, deadLetters), note] : none);
   },
   fail(notice) {
     hasFailed = true;

@@ -11,6 +11,13 @@ export function element(name, ...children) {
   return node;
 }
 
+export function shape(tag, attributes, children = []) {
+  const node = document.createElementNS('http://www.w3.org/2000/svg', tag);
+  for (const [name, value] of Object.entries(attributes)) node.setAttribute(name, value);
+  node.append(...children);
+  return node;
+}
+
 export function button(label, onclick, { primary = false, disabled = false } = {}) {
   return Object.assign(element(primary ? 'button.primary' : 'button', label), { type: 'button', onclick, disabled });
 }

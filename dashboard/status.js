@@ -1,5 +1,6 @@
 import { byId, element, empty, fill, table } from './dom.js';
 import { bytes, dateTime, NONE, number, seconds, timeOfDay } from './format.js';
+import { showGraph } from './graph.js';
 
 const MARKS = { info: 'i', warning: '!', error: '×' };
 
@@ -41,24 +42,20 @@ export function showStatus({ query, state, diagnosis, progress, lastError, plan 
   byId('figures').hidden = !progress;
   fill(byId('figures'), progress ? figures(progress) : []);
   fill(byId('partitions'), progress ? table(PARTITION_COLUMNS, progress.partitions) : empty('No partitions to show'));
-  fill(
-    byId('plan'),
-    plan.steps.map((step) => element('li', step)),
-  );
+  showGraph(plan.graph);
 }
 
 function finding({ severity, message, remedy }) {
   const mark = Object.assign(element('span.mark', MARKS[severity]), { role: 'img', ariaLabel: severity });
-  const text = element(
-    'div',
-    element('p.message', withCommands(message)),
-    remedy && element('p.muted', withCommands(remedy)),
-  );
+  const text = element('div', element('p.message', withCode(message)), remedy && element('p.muted', withCode(remedy)));
   return element(`div.finding.${severity}`, mark, text);
 }
 
-function withCommands(text) {
-  return text.split(/`(tidemark [^`]*)`/).map((part, at) => (at % 2 === 1 ? element('code', part) : part));
+/** A command, or the source that is waited for. Other backticks may be part of an event. */
+function withCode(text) {
+  return text
+    .split(/`((?:tidemark |(?<=waits for `))[^`]*)`/)
+    .map((part, at) => (at % 2 === 1 ? element('code', part) : part));
 }
 
 function figures({ counts, watermark, watermarkDelaySeconds, stateEntries, stateBytes, emittedRows, pendingRows }) {

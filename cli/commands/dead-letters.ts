@@ -68,9 +68,11 @@ async function retry(client: Client, query: string, ids: readonly string[]): Pro
 }
 
 function formatList({ deadLetters, continuation }: LetterList): string {
-  const rows = deadLetters.map(({ id, setAsideTime, reason, message }) => ({
+  const hasSeveralSources = deadLetters.some(({ partition }) => partition?.includes('/'));
+  const rows = deadLetters.map(({ id, setAsideTime, source, reason, message }) => ({
     id,
     time: setAsideTime,
+    ...(hasSeveralSources && { source: source ?? '-' }),
     reason,
     message,
   }));

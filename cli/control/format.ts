@@ -1,6 +1,7 @@
 import type { Figures, Finding, QueryStatus } from '../../shared/status/status.js';
 import { counted, roughly } from '../../shared/status/words.js';
 import { formatTable, printable } from '../table.js';
+import { formatGraph } from './graph.js';
 
 export function formatQueries(statuses: readonly QueryStatus[]): string {
   return formatTable(
@@ -18,6 +19,8 @@ export function formatQueries(statuses: readonly QueryStatus[]): string {
 export function formatStatus(status: QueryStatus): string {
   const { progress, lastError, plan } = status;
   const parts = [formatDiagnosis(status), ...(progress ? [formatFigures(progress), formatPartitions(progress)] : [])];
+  // With one source and one operator, the figures above say it all. An app of an earlier release sends no graph.
+  if (plan.graph?.length > 2) parts.push(formatGraph(plan.graph));
   if (lastError) parts.push(printable(`Last error, at ${lastError.lastTime}: ${lastError.message}`));
   return [...parts, plan.steps.map(printable).join('\n  .')].join('\n\n');
 }

@@ -2,6 +2,7 @@ import { asBuffer } from '../codec/buffers.js';
 import type { StoredDeadLetter } from '../engine/dead-letters/listing.js';
 import type { RetryResult } from '../engine/dead-letters/retry.js';
 import type { DeadLetterReason } from '../operators/dead-letter.js';
+import { prefixOf } from '../query/plan.js';
 import type { Monitor } from '../status/monitor.js';
 import { badRequest, bodyOf, MAX_LIMIT, pageOf } from './arguments.js';
 import { ApiError, type ApiRequest } from './messages.js';
@@ -12,6 +13,8 @@ export interface LetterSummary {
   readonly id: string;
   readonly reason: DeadLetterReason;
   readonly message: string;
+  /** The hub or folder that the event came from. Null for a row that the query made. */
+  readonly source: string | null;
   readonly partition: string | null;
   readonly sequenceNumber: number | null;
   readonly element: number | null;
@@ -58,19 +61,23 @@ export async function retryLetters(monitor: Monitor, request: ApiRequest): Promi
 }
 
 function summarize(letter: StoredDeadLetter, monitor: Monitor): LetterSummary {
-  const { id, reason, canRetry, body, setAsideTime } = letter;
+  const { id, reason, partition, canRetry, body, setAsideTime } = letter;
+  const { sources, keepDeadLettersMs } = monitor.engine.plan;
+  // A letter can outlast its source, when the query has changed.
+  const source = sources.find(({ prefix }) => partition !== undefined && prefix === prefixOf(partition));
   return {
     id,
     reason,
     message: monitor.redact(letter.message),
-    partition: letter.partition ?? null,
+    source: source?.name ?? null,
+    partition: partition ?? null,
     sequenceNumber: letter.sequenceNumber ?? null,
     element: letter.element ?? null,
     file: letter.file ?? null,
     line: letter.line ?? null,
     enqueuedTime: letter.enqueuedTime?.toISOString() ?? null,
     setAsideTime: setAsideTime.toISOString(),
-    expiresTime: new Date(setAsideTime.getTime() + monitor.engine.plan.keepDeadLettersMs).toISOString(),
+    expiresTime: new Date(setAsideTime.getTime() + keepDeadLettersMs).toISOString(),
     canRetry,
     bodyBytes: body.length,
     bodyPreview: asBuffer(body).toString('utf8', 0, PREVIEW_BYTES),

@@ -21,7 +21,7 @@ export function graphOf(plan: Plan, stored: Inspection | undefined): GraphNode[]
     return {
       name,
       isSource: true,
-      label,
+      steps: [label],
       inputs: [],
       rowsIn: total(heads.map((head) => head?.counts.read)),
       rowsOut: total(heads.map((head) => head?.counts.accepted)),
@@ -37,7 +37,9 @@ export function graphOf(plan: Plan, stored: Inspection | undefined): GraphNode[]
     const logged = logs.flatMap(({ head }) => head?.rowsIn?.filter((_, inlet) => inlets[inlet] === node) ?? []);
     const inputs = node.inputs.flatMap(({ branches }, side) =>
       branches.map(({ from, steps }) => ({
-        from: isNode(from) ? nameOf(plan, from) : plan.sources.find(({ label }) => label === from.label)!.name,
+        from: isNode(from)
+          ? sources.length + plan.nodes.indexOf(from)
+          : plan.sources.findIndex(({ label }) => label === from.label),
         side: node.inputs.length === 1 ? null : side === 0 ? ('left' as const) : ('right' as const),
         steps: steps.map(describeStep),
       })),
@@ -45,7 +47,7 @@ export function graphOf(plan: Plan, stored: Inspection | undefined): GraphNode[]
     return {
       name: nameOf(plan, node),
       isSource: false,
-      label: [...describeNode(node), ...(node === plan.nodes.at(-1) ? describeEnd(plan) : [])].join('.'),
+      steps: [...describeNode(node), ...(node === plan.nodes.at(-1) ? describeEnd(plan) : [])],
       inputs,
       rowsIn: total([...logged, ...heads.map((head) => head?.rowsIn)]),
       rowsOut: total(own.map((head) => head?.rowsOut)),

@@ -1,4 +1,4 @@
-import type { Figures, PartitionStatus, QueryState, QueryStatus } from './status.js';
+import type { Figures, GraphNode, PartitionStatus, QueryState, QueryStatus } from './status.js';
 
 type Point = readonly [labels: Readonly<Record<string, string>>, value: number | null];
 type Points = (status: QueryStatus) => readonly Point[];
@@ -13,6 +13,10 @@ const ofPartitions =
   (value: (partition: PartitionStatus) => number | null): Points =>
   ({ progress }) =>
     (progress?.partitions ?? []).map((each) => [{ partition: each.partition }, value(each)]);
+const ofOperators =
+  (value: (node: GraphNode) => number | null): Points =>
+  ({ plan }) =>
+    plan.graph.filter(({ isSource }) => !isSource).map((each) => [{ operator: each.name }, value(each)]);
 
 /** A name that ends in `_total` is a counter, which only a reset of the query lowers. */
 const METRICS: readonly (readonly [name: string, help: string, points: Points])[] = [
@@ -52,6 +56,9 @@ const METRICS: readonly (readonly [name: string, help: string, points: Points])[
   ['state_bytes', 'The last snapshot and the changes since.', ofQuery((each) => each.stateBytes)],
   ['rows_emitted_total', 'Result rows committed.', ofQuery((each) => each.emittedRows)],
   ['rows_pending', 'Result rows that the sink has yet to take.', ofQuery((each) => each.pendingRows)],
+  ['operator_rows_in_total', 'Rows that an operator has taken.', ofOperators((each) => each.rowsIn)],
+  ['operator_rows_out_total', 'Rows that an operator has given.', ofOperators((each) => each.rowsOut)],
+  ['operator_state_entries', "Entries in an operator's state.", ofOperators((each) => each.stateEntries)],
   ['batches_total', 'Batches finished.', ofQuery((each) => each.batches)],
   ['busy_seconds_total', 'Time spent in those batches.', ofQuery((each) => each.busyMs / 1000)],
 ];

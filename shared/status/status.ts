@@ -72,10 +72,10 @@ export interface GraphNode {
   readonly name: string;
   readonly isSource: boolean;
   /** The calls that make it. */
-  readonly label: string;
-  /** For each branch that leads to it: where that comes from, the side of a join, and the steps on the way. */
+  readonly steps: readonly string[];
+  /** For each branch that leads to it: the place in the graph of the node that it comes from, the side of a join, and the steps on the way. */
   readonly inputs: readonly {
-    readonly from: string;
+    readonly from: number;
     readonly side: 'left' | 'right' | null;
     readonly steps: readonly string[];
   }[];

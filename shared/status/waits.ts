@@ -1,6 +1,6 @@
 import type { Inspection } from '../engine/control/inspect.js';
 import { HISTORY_WAIT_MS, promiseToShare } from '../engine/log/history.js';
-import type { LogHead } from '../engine/storage/layout.js';
+import type { LogHead, ShardHead } from '../engine/storage/layout.js';
 import { windowIn } from '../operators/graph/geometry.js';
 import { nameOf } from '../query/describe.js';
 import { formatDuration } from '../query/duration.js';
@@ -21,7 +21,7 @@ const SILENT_MS = 60_000;
 /** What the next output of a running query waits for. */
 export function waits(facts: Facts, inspection: Inspection, figures: Figures): Finding[] {
   const { plan, nowMs } = facts;
-  const dueMs = Math.min(...inspection.shards.map(({ head }) => head.dueMs));
+  const dueMs = nextDueMs(inspection);
   const lagging = figures.partitions.filter(({ lagEvents }) => lagEvents).sort((a, b) => b.lagEvents! - a.lagEvents!);
   const behind = lagging.filter(({ lagSeconds }) => (lagSeconds ?? Infinity) >= IN_FLIGHT_SECONDS);
   const sorting = replayOrBackfill(inspection);
@@ -61,6 +61,16 @@ export function waits(facts: Facts, inspection: Inspection, figures: Figures): F
       : `${subject} waits for the next tick to confirm that nothing older is left in ` +
         `${partitionList(holders.map(({ partition }) => partition))}.`;
   return [finding('info', 'waits-for-tick', message), ...backlog(behind)];
+}
+
+/** A shard that waits for an earlier stage asks for any progress at all. That stage knows how much is needed. */
+function nextDueMs({ shards }: Inspection): number {
+  const heads = shards.map(({ head }) => head);
+  const isHeldUp = ({ dueMs, watermarkMs, operators }: ShardHead): boolean =>
+    dueMs === watermarkMs + 1 && operators !== undefined && operators.every((each) => each.dueMs !== dueMs);
+  const leastOf = (some: readonly ShardHead[]): number => Math.min(MAX_TIME, ...some.map(({ dueMs }) => dueMs));
+  const dueMs = leastOf(heads.filter((head) => !isHeldUp(head)));
+  return dueMs < MAX_TIME ? dueMs : leastOf(heads);
 }
 
 function replayOrBackfill({ control, logs, shards, inherited }: Inspection): Finding | undefined {

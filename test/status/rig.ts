@@ -1,4 +1,6 @@
 import { Engine } from '../../shared/engine/engine.js';
+import { mergeLogs } from '../../shared/engine/sources.js';
+import { prefixOf } from '../../shared/query/plan.js';
 import { Monitor } from '../../shared/status/monitor.js';
 import { ManualClock, seededRandom } from '../../shared/testing/manual-clock.js';
 import { MemoryLog } from '../../shared/testing/memory-log.js';
@@ -8,9 +10,10 @@ import { at, perMinute } from '../query/readings.js';
 /** A query in memory. Each call runs on a new instance, so a status can come from storage and the source alone. */
 export function createRig(query = perMinute(), partitions = 1) {
   const clock = new ManualClock(Date.parse(at('12:15:00')));
+  const logs = new Map(query.plan.sources.map(({ prefix }) => [prefix, new MemoryLog(partitions)]));
   const ports = {
     store: new MemoryStore(),
-    source: new MemoryLog(partitions),
+    source: mergeLogs(query.plan, ({ prefix }) => logs.get(prefix)),
     sink: { write: async () => [] },
     environment: { settings: {} },
     random: seededRandom(1),
@@ -25,7 +28,8 @@ export function createRig(query = perMinute(), partitions = 1) {
     enqueue: (events, partition = '0') =>
       events.map((event) => {
         const body = Buffer.from(typeof event === 'string' ? event : JSON.stringify(event));
-        return ports.source.append(partition, { body, enqueuedMs: clock.nowMs });
+        const prefix = prefixOf(partition);
+        return logs.get(prefix).append(partition.slice(prefix.length), { body, enqueuedMs: clock.nowMs });
       }),
     send: (events, partition = '0') => rig.engine().process(partition, rig.enqueue(events, partition)),
     pass: (seconds) => void (clock.nowMs += seconds * 1000),
