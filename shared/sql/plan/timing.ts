@@ -15,7 +15,12 @@ export function timingOf(expr: Expr, times: readonly TimeColumn[]): Timing | und
       return timingOf(first, times);
     case 'field': {
       const timing = timingOf(first, times);
-      return isInstant(timing) ? undefined : timing?.get(operation.detail as string);
+      if (!timing || isInstant(timing)) return undefined;
+      const name = operation.detail as string;
+      // An event time that lies deeper in a struct is held under its dotted path.
+      const deeper = [...timing].filter(([path]) => path.startsWith(`${name}.`));
+      const within = deeper.map(([path, instant]) => [path.slice(name.length + 1), instant] as const);
+      return timing.get(name) ?? (within.length > 0 ? new Map(within) : undefined);
     }
     case 'later':
     case 'earlier': {

@@ -1,5 +1,6 @@
 import type { FileReader } from '../../formats/reader.js';
 import type { Aggregate } from '../../query/aggregate.js';
+import { splitsOf } from '../../query/fields.js';
 import { type Branch, type Flow, isNode, type Node, timesOf } from '../../query/graph.js';
 import type { Step } from '../../query/steps.js';
 import type { Timing as Knowledge } from '../../query/types.js';
@@ -105,12 +106,15 @@ function afterStep(columns: Columns, step: Step): Columns {
     case 'select':
       return {
         ...columns,
-        fields: step.fields.flatMap((name) => columns.fields.filter((field) => field.name === name)),
+        fields: step.fields.flatMap((name) => fieldAt(columns.fields, name) ?? []),
       };
     case 'time': {
       const time = { name: step.field, type: TIMESTAMP, timing: { column: 0, shiftMs: 0 } };
-      const fields = untimed(columns.fields).map((field) => (field.name === time.name ? time : field));
-      return { ...columns, fields: fields.includes(time) ? fields : [...fields, time] };
+      const others = untimed(columns.fields);
+      const [outer, path] = others.some(({ name }) => name === time.name) ? [] : (holderOf(others, time.name) ?? []);
+      const timed = outer && path ? { ...outer, timing: new Map([[path, time.timing]]) } : time;
+      const fields = others.map((field) => (field.name === timed.name ? timed : field));
+      return { ...columns, fields: fields.includes(timed) ? fields : [...fields, timed] };
     }
     case 'join': {
       const { schema, rows = [] } = step.reference;
@@ -123,16 +127,35 @@ function afterStep(columns: Columns, step: Step): Columns {
   }
 }
 
+/** A field as the builder names it, which may be by a dotted path. */
+function fieldAt(fields: readonly TimedField[], name: string): TimedField | undefined {
+  const own = fields.find((field) => field.name === name);
+  const [outer, path] = own ? [] : (holderOf(fields, name) ?? []);
+  if (outer?.type.kind !== 'struct' || !path) return own;
+  const timing = outer.timing && !('column' in outer.timing) ? outer.timing.get(path) : undefined;
+  return { name, type: fieldAt(outer.type.fields, path)!.type, timing };
+}
+
+/** The struct that a path leads into, and the rest of the path. */
+function holderOf(fields: readonly TimedField[], path: string): [TimedField, string] | undefined {
+  for (const [head, rest] of splitsOf(path)) {
+    const outer = fields.find(({ name }) => name === head);
+    if (outer?.type.kind === 'struct' && fieldAt(outer.type.fields, rest)) return [outer, rest];
+  }
+  return undefined;
+}
+
 function columnsOfNode(node: Node): Columns {
   if (node.kind === 'state') return UNKNOWN;
   const input = columnsOf(node.inputs[0]);
   const typeIn = (field: string | undefined): Type =>
-    field === undefined ? typeOf(input) : (input.fields.find(({ name }) => name === field)?.type ?? OPAQUE);
+    field === undefined ? typeOf(input) : (fieldAt(input.fields, field)?.type ?? OPAQUE);
   const keys = node.keys.map((name) => ({ name, type: typeIn(name) }));
   const resultOf = ({ fold, field }: Aggregate): Type => {
     if (/^(count|countDistinct|approxCountDistinct)$/.test(fold.name)) return BIGINT;
     if (/^(avg|stddev|approxPercentile±.*)$/.test(fold.name)) return DOUBLE;
-    if (/^(sum|min|max|first|last)$/.test(fold.name)) return typeIn(field);
+    if (fold.name === 'exact avg') return typeIn(field).kind === 'string' ? typeIn(field) : DOUBLE;
+    if (/^(sum|exact sum|min|max|first|last)$/.test(fold.name)) return typeIn(field);
     if (!fold.isMarked) return OPAQUE;
     return fold.name === 'collectSet' ? arrayOf(typeIn(field)) : typeOf(input);
   };
