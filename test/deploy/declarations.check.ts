@@ -38,6 +38,10 @@ export const results = grouped.aggregate(aggregates);
 export const stateful = timed
   .groupBy('device')
   .transformWithState({ initial: () => 0, onRow: (row, { key }) => [{ row, key }] });
+export const pairs = timed.fullJoin(timed, { on: 'device', within: '1 minute' });
+export const columns = { before: tidemark.lag('temp'), mean: tidemark.trailing(tidemark.avg('temp'), 3) };
+export const history = timed.groupBy('device').over(columns);
+export const ranked = grouped.aggregate(aggregates, { silentKeysFor: '1 day' }).top(3, { by: 'low' });
 export const query = results.writeTo(tidemark.cosmos('results'), { name: 'results', mode: 'update' });
 export const copy = <Row>(rows: tidemark.Stream<Row>) => rows.writeTo(tidemark.consoleSink(), { name: 'copy' });
 

@@ -40,7 +40,7 @@ function errorsIn(files, virtual = new Map()) {
 }
 
 test('row types flow from the schema to the sink, and misuse does not compile', () => {
-  expect(errorsIn([join(root, 'test/query/types.check.ts')])).toBe('');
+  expect(errorsIn(['query', 'graph'].map((folder) => join(root, 'test', folder, 'types.check.ts')))).toBe('');
 });
 
 test('every TypeScript example in the docs compiles', () => {
