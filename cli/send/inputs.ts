@@ -1,9 +1,9 @@
 import { createReadStream, statSync } from 'node:fs';
 import { z } from 'zod';
 import { NOT_UTF8, Undecodable } from '../../shared/formats/elements.js';
-import { isPlain } from '../../shared/formats/json-value.js';
 import type { ReaderOptions, TextFormat } from '../../shared/formats/options.js';
 import { createReader } from '../../shared/formats/reader.js';
+import { isPlainObject } from '../../shared/formats/shape.js';
 import { CommandError } from '../errors.js';
 import { DecimalMarks } from './decimal-marks.js';
 import type { OutgoingEvent } from './event.js';
@@ -14,6 +14,8 @@ export const STANDARD_INPUT = '-';
 const JSON_DOCUMENT = /^\s*(\[\s*(\{|$)|\{[ \t]*\r?\n)/;
 /** A bracket alone on the first line, which no file of JSON Lines has, whatever its name says. */
 const LAID_OUT = /^\s*[[{][ \t]*\r?\n/;
+
+const asJson = createReader({ schema: z.unknown() });
 
 export type InputOptions = Pick<ReaderOptions, 'encoding' | 'delimiter'> & { readonly inputFormat?: TextFormat };
 
@@ -26,7 +28,7 @@ export function checkInputs(paths: readonly string[]): void {
   }
 }
 
-/** A line is sent as it is, and an element of JSON or a record of CSV as JSON. Nothing waits for more input. */
+/** A line is sent as it is, and an element of JSON or a record of CSV, Avro or Parquet as JSON. Nothing waits for more input. */
 export async function* readEvents(
   path: string,
   options: InputOptions,
@@ -54,7 +56,9 @@ export async function* readEvents(
     yield elements.map((element, index) => {
       const line = lines?.[index] ?? 0;
       if (!(element instanceof Undecodable)) {
-        return { input, line, body: Buffer.from(format === 'lines' ? (element as string) : toJson(element)) };
+        // Avro and Parquet give records, whatever format was guessed.
+        const isLine = format === 'lines' && typeof element === 'string';
+        return { input, line, body: isLine ? Buffer.from(element) : asJson.bytesOf(sendable(element)) };
       }
       // A line that is not UTF-8 is still a line: the query may know its code page.
       if (format === 'lines' && element.reason === NOT_UTF8) return { input, line, body: element.bytes };
@@ -75,9 +79,12 @@ function guessFormat(path: string, head: Buffer): TextFormat {
   return /\.json(\.gz)?$/i.test(path) || JSON_DOCUMENT.test(start) ? 'json' : 'lines';
 }
 
-function toJson(element: unknown): string {
-  // A query reads an array as several rows, and `stringify` would turn a number too large for a double into null.
-  const value = Array.isArray(element) ? [element] : element;
-  if (isPlain(value)) return JSON.stringify(value);
-  return JSON.stringify(value, (_, item: unknown) => (item === Infinity || item === -Infinity ? String(item) : item));
+/** JSON has no bytes, and would turn a number too large for a double into null. */
+function sendable(value: unknown): unknown {
+  if (value === Infinity || value === -Infinity) return String(value);
+  if (value instanceof Uint8Array) return Buffer.from(value).toString('base64');
+  if (Array.isArray(value)) return value.map(sendable);
+  return isPlainObject(value)
+    ? Object.fromEntries(Object.entries(value).map(([key, each]) => [key, sendable(each)]))
+    : value;
 }

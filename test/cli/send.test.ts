@@ -1,6 +1,7 @@
 import { gzipSync } from 'node:zlib';
 import rhea from 'rhea';
 import { afterAll, beforeAll, expect, test } from 'vitest';
+import { container, record } from '../payloads/avro-writer.js';
 import { folderWith, startCommand } from '../support/command.js';
 import { type Stack, startStack } from '../support/stack.js';
 import { until } from '../support/until.js';
@@ -29,11 +30,12 @@ test('lines go as they are, and JSON arrays and CSV as one JSON event for each e
     'd.log.gz': gzipSync('a,b\n'),
     'e.txt': '[\n{"n":3}]',
     'f.jsonl': '[\n  { "n": 4 }\n]',
+    g: container(record('R', { Body: 'bytes', n: 'double' }), [[{ Body: Buffer.from('hi'), n: NaN }]]),
     'empty.txt': '',
   };
   const { ended, bodies } = send(['target', ...Object.keys(files)], files);
 
-  expect(await ended).toEqual({ code: 0, output: expect.stringContaining('Sent 9 events to "target" at 127.0.0.1') });
+  expect(await ended).toEqual({ code: 0, output: expect.stringContaining('Sent 10 events to "target" at 127.0.0.1') });
   expect(bodies()).toEqual([
     '{ "id": 12345678901234567890 }',
     'not json',
@@ -44,6 +46,7 @@ test('lines go as they are, and JSON arrays and CSV as one JSON event for each e
     'a,b',
     '{"n":3}',
     '{"n":4}',
+    '{"Body":"aGk=","n":NaN}',
   ]);
 });
 
