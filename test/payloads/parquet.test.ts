@@ -128,6 +128,15 @@ describe('bad Parquet', () => {
     ]);
   });
 
+  it('cannot fill the memory with a run of a billion values', async () => {
+    const bytes = await parquetOf('SELECT range AS n FROM range(2000)', 'COMPRESSION uncompressed');
+    // The levels say that 2,000 values are not null: their length, and then the run.
+    const at = bytes.indexOf(Buffer.from('03000000a01f01', 'hex'));
+    expect(at).toBeGreaterThan(0);
+    bytes.write('feffffff0701', at + 4, 'hex');
+    expect((await readRanges(bytes)).verdicts).toEqual([expect.stringMatching(/a run is longer than its page/)]);
+  });
+
   it('costs a row group that is too large, without fetching it', async () => {
     const { verdicts, ranges } = await readRanges(groups, { maxBytes: 100 });
     expect([verdicts, ranges.length]).toEqual([

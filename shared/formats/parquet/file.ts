@@ -5,7 +5,7 @@ import { messageOf, QueryError } from '../../ports/errors.js';
 import { Undecodable, UnreadableError, type FileElements } from '../elements.js';
 import type { Settings } from '../options.js';
 import { quote } from '../quote.js';
-import { checkPages, decompressors } from './pages.js';
+import { checkPages, DECOMPRESSORS } from './pages.js';
 import { converterOf, PARSERS, type Converter } from './values.js';
 
 /** A file whose bytes can be read in any order. */
@@ -43,7 +43,8 @@ export async function* readParquet(access: RandomAccess, settings: Settings): As
     metadata = await parquetMetadataAsync(file, { geoparquet: false });
     columns = columnsOf(metadata, settings);
     const rows = metadata.row_groups.reduce((total, group) => total + group.num_rows, 0n);
-    if (rows !== metadata.num_rows) throw new Error('its row groups do not add up');
+    // Some writers leave the total at 0.
+    if (metadata.num_rows > 0n && rows !== metadata.num_rows) throw new Error('its row groups do not add up');
   } catch (error) {
     throw new UnreadableError(`The Parquet file is cut short or damaged (${causeOf(error)})`);
   }
@@ -81,8 +82,8 @@ async function* readGroup(
     throw new Error(`it is larger than the limit of ${mostBytes} bytes. Write smaller row groups, or raise maxBytes`);
   }
 
-  const file = await holding(source, chunks, rows, mostBytes);
-  const options = { compressors: decompressors(), parsers: PARSERS, utf8: false, useOffsetIndex: false };
+  const file = await holding(source, chunks, metadata, mostBytes);
+  const options = { compressors: DECOMPRESSORS, parsers: PARSERS, utf8: false, useOffsetIndex: false };
   const scan = await parquetScan({ ...options, file, metadata: { ...metadata, num_rows: group.num_rows } });
   const rowBytes = Math.max(bytes / rows, VALUE_BYTES * columns.length);
   for (let rowStart = 0; rowStart < rows; rowStart += BUDGETS.parquetRows) {
@@ -128,7 +129,7 @@ function chunksOf({ columns: chunks }: RowGroup, columns: readonly Column[]): Co
 async function holding(
   file: AsyncBuffer,
   chunks: readonly ColumnMetaData[],
-  rows: number,
+  { schema, row_groups: [{ num_rows: rows }] }: FileMetaData,
   mostBytes: number,
 ): Promise<AsyncBuffer> {
   const held = new Map<string, ArrayBuffer>();
@@ -137,7 +138,7 @@ async function holding(
     const end = start + Number(chunk.total_compressed_size);
     const bytes = await file.slice(start, end);
     if (chunk.path_in_schema.length === 1 && chunk.num_values < rows) throw new Error('a column lacks some rows');
-    checkPages(bytes, chunk, mostBytes / VALUE_BYTES);
+    checkPages(bytes, chunk, schema, { bytes: mostBytes, values: mostBytes / VALUE_BYTES });
     held.set(`${start} ${end}`, bytes);
   }
   return { byteLength: file.byteLength, slice: (start, end) => held.get(`${start} ${end}`) ?? file.slice(start, end) };
