@@ -100,8 +100,8 @@ function boundsOf(left: Flow, right: Flow, { within, window }: Untyped): Join['b
   if (window === 'same') {
     if (left.windows !== undefined && left.windows === right.windows) return [offset(), offset()];
     throw new QueryError(
-      `window: 'same' joins the results of equal windows, and these are of ${left.windows ?? 'no closing window'} and ` +
-        `${right.windows ?? 'no closing window'}. Use one window on both sides, or give the join tumbling(…).`,
+      `window: 'same' joins the results of equal windows, and these are of ${left.windows ?? 'no window'} and ` +
+        `${right.windows ?? 'no window'}. Use one window on both sides, or give the join tumbling(…).`,
     );
   }
   if (window !== undefined) {

@@ -36,7 +36,7 @@ export function createOperator(plan: Plan, node: Node): Operator {
     case 'over':
       return over(node);
     case 'rank':
-      return node.window ? rankByWindow(node, node.window) : rankByKey(node);
+      return node.window && node.inputs[0].timing === 'watermark' ? rankByWindow(node, node.window) : rankByKey(node);
     case 'write':
       return plan.isSimple ? copyRows() : writeRows(plan, node);
   }

@@ -1,13 +1,15 @@
 import type { Rank } from '../../query/graph.js';
 import { MAX_TIME, MIN_TIME } from '../../query/time.js';
+import type { Item } from '../item.js';
 import type { Key } from '../key.js';
 import { collectItems, itemsIn, replacementsIn } from '../logged-items.js';
 import type { Operator, Turn } from '../operator.js';
 import { groupId } from '../output/output.js';
 import { admitToRank, entryOf, type Mark, type Placed, Standings } from './standings.js';
 
-/** The first rows of each key so far. A result row is named by its key and its position, and changes. */
+/** The first rows so far of each key, or each open window and key. A result row is named by those and its position. */
 export function rankByKey(rank: Rank): Operator {
+  const groupOf = ({ key, timeMs }: Item): Key => (rank.window ? JSON.stringify([timeMs, key]) : key);
   return {
     waitsForWatermark: false,
     closingTime: () => MIN_TIME,
@@ -41,8 +43,9 @@ export function rankByKey(rank: Rank): Operator {
           const touch = (key: Key): void => void (before.has(key) || before.set(key, standings.first(key)));
           const items = itemsIn(segments);
           for (const item of changes ? [] : items) {
-            touch(item.key);
-            standings.offer(item.key, entryOf(item));
+            const key = groupOf(item);
+            touch(key);
+            standings.offer(key, entryOf(item));
           }
           for (const [id, rows] of changes ? replacementsIn(items) : []) {
             for (const [key, mark] of members.get(id) ?? []) {
@@ -51,10 +54,11 @@ export function rankByKey(rank: Rank): Operator {
             }
             const entries = rows.map(entryOf);
             for (const entry of entries) {
-              touch(entry.item.key);
-              table.add(entry.item.key, entry);
+              const key = groupOf(entry.item);
+              touch(key);
+              table.add(key, entry);
             }
-            members.set(id, rows.at(0)?.change && entries.map(({ item, by }) => [item.key, { by }]));
+            members.set(id, rows.at(0)?.change && entries.map(({ item, by }) => [groupOf(item), { by }]));
           }
           for (const [key, placed] of before) emitChanges(turn, key, placed);
           return turn.watermarkMs;

@@ -22,7 +22,7 @@ export function aggregate(input: Flow, { keys, window, aggregates, silentKeysFor
   const facts = {
     timing: window ? input.timing : 'none',
     changes: !closes,
-    windows: closes && window.kind !== 'session' ? describeWindow(window) : undefined,
+    windows: window && window.kind !== 'session' ? describeWindow(window) : undefined,
   } as const;
   if (silentKeysForMs === undefined) return fromNode(node, facts, window?.kind === 'session' ? 2 : 1);
 

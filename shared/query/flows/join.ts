@@ -21,7 +21,7 @@ export function join(left: Flow, right: Flow, options: Omit<Join, 'kind' | 'inpu
   }
   const keepsWindows = !givesPairs || type === 'inner' || type === 'left' || left.windows === right.windows;
   const timing = joinTiming(node, 0);
-  const windows = keepsWindows && timing === 'watermark' ? left.windows : undefined;
+  const windows = keepsWindows ? left.windows : undefined;
   const times = givesPairs ? 1 + timesOf(left) + timesOf(right) : timesOf(left);
   return fromNode(node, { timing, windows, changes: false }, times);
 }

@@ -5,7 +5,7 @@ import { fromNode, needEventTime, needFinalRows, needWatermark } from './flow.js
 
 export const MAX_PLACES = 1_000_000;
 
-/** A window's rows are final, and come when it closes. Those of a key change. */
+/** A window's rows are final, and come when it closes. Those of a key change, as do those of windows that stay open. */
 export function rank(input: Flow, options: Omit<Rank, 'kind' | 'inputs'>): Flow {
   const node: Rank = { kind: 'rank', inputs: [input], ...options };
   const { window, placeField } = node;
@@ -13,7 +13,10 @@ export function rank(input: Flow, options: Omit<Rank, 'kind' | 'inputs'>): Flow 
   if (placeField !== undefined && node.keys.includes(placeField)) {
     throw new QueryError(`top() would put the place in its key "${placeField}". Name another field with { as }.`);
   }
-  if (!window) return fromNode(node, { timing: input.timing === 'none' ? 'none' : 'event time', changes: true });
+  if (!window || (window === 'same' && input.timing !== 'watermark')) {
+    const timing = input.timing === 'none' ? 'none' : 'event time';
+    return fromNode(node, { timing, windows: window && input.windows, changes: true });
+  }
 
   needFinalRows(input, 'A rank for each window');
   needWatermark(input, 'A rank for each window');
