@@ -75,7 +75,9 @@ async function raisePromises(
     for (const [source, own] of bySource(plan, partitions)) {
       const sharedMs = raiser.shared(own.map((partition) => heads.get(partition)!));
       const ownQuietMs = await quietPromise(feed, source, own, heads);
-      await raiser.raiseAll(own, Math.max(sharedMs, ownQuietMs));
+      // Also where no row waits, since only the watermark lets a duplicate check forget.
+      const followingMs = await raiser.following(source, own, [...heads.values()]);
+      await raiser.raiseAll(own, Math.max(sharedMs, ownQuietMs, followingMs));
       quietMs = Math.max(quietMs, ownQuietMs);
     }
     if (quietMs === MIN_TIME || !geometry.waitsUnforeseen) return;

@@ -5,10 +5,11 @@ import { type Join, timeOrigins, timesOf } from '../../query/graph.js';
 import { MAX_TIME, MIN_TIME } from '../../query/time.js';
 import { copyData } from '../copy.js';
 import { settled } from '../graph/steps.js';
-import { type Item, timeIn } from '../item.js';
+import { idOf, type Item, timeIn } from '../item.js';
 import { keyReader } from '../key.js';
 import { collectItems, lighten } from '../logged-items.js';
 import type { Applier, Emitted, Inlet, Operator, Turn } from '../operator.js';
+import type { KeyedTable } from '../state/keyed-table.js';
 import type { State } from '../state/state.js';
 import { hasKey, pairOf } from './pair.js';
 import { type Held, Limit, Side } from './side.js';
@@ -42,6 +43,8 @@ export function streamJoin(join: Join): Operator {
 
 class JoinApplier implements Applier {
   private readonly sides: readonly Side[];
+  /** Rows that are left to the next turn, since a few rows of one key can make millions of pairs. */
+  private readonly putOff: KeyedTable<readonly [side: number, item: Item]>;
   private readonly strictKeys: readonly string[];
   /** It gives left rows, each at most once. */
   private readonly onlyTests: boolean;
@@ -51,14 +54,14 @@ class JoinApplier implements Applier {
     state: State,
   ) {
     this.sides = [new Side(state, join, LEFT), new Side(state, join, RIGHT)];
+    this.putOff = state.keyed('put off', () => MAX_TIME);
     this.strictKeys = join.keys.filter((key) => !join.nullSafeKeys.includes(key));
     this.onlyTests = join.type === 'semi' || join.type === 'anti';
   }
 
   apply(segments: readonly Block[], turn: Turn): number {
-    for (const { header, columns } of segments) {
-      for (const item of columns[0] as Item[]) this.add(header as number, item, turn);
-    }
+    this.addAll(segments, turn);
+    if (this.putOff.size > 0) return turn.previousWatermarkMs;
     for (let dueMs; (dueMs = this.dueMs()) <= turn.watermarkMs;) {
       if (turn.output.size >= BUDGETS.turnRows) return Math.max(turn.previousWatermarkMs, dueMs - 1);
       const side = this.sides[LEFT].dueMs === dueMs ? LEFT : RIGHT;
@@ -69,7 +72,7 @@ class JoinApplier implements Applier {
   }
 
   dueMs(): number {
-    return Math.min(this.sides[LEFT].dueMs, this.sides[RIGHT].dueMs);
+    return this.putOff.size > 0 ? MIN_TIME : Math.min(this.sides[LEFT].dueMs, this.sides[RIGHT].dueMs);
   }
 
   lastDueMs(limitMs: number): number {
@@ -77,9 +80,28 @@ class JoinApplier implements Applier {
   }
 
   heldFromMs(column: number): number {
+    if (this.putOff.size > 0) return MIN_TIME;
     return Math.min(
       ...timeOrigins(this.join, column).map((origin) => this.sides[origin.input].earliestMs(origin.column)),
     );
+  }
+
+  /** The budget is for the rows that it gives beyond those that it takes. */
+  private addAll(segments: readonly Block[], turn: Turn): void {
+    const { putOff } = this;
+    let taken = 0;
+    const hasRoom = (): boolean => turn.output.size - taken++ < BUDGETS.turnRows;
+    for (const [id, [side, item]] of putOff.entries()) {
+      if (!hasRoom()) break;
+      putOff.delete(id);
+      this.add(side, item, turn);
+    }
+    for (const { header, columns } of segments) {
+      for (const item of columns[0] as Item[]) {
+        if (putOff.size === 0 && hasRoom()) this.add(header as number, item, turn);
+        else putOff.set(idOf(item), [header as number, item]);
+      }
+    }
   }
 
   private add(side: number, item: Item, turn: Turn): void {

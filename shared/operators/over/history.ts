@@ -25,11 +25,14 @@ export interface Past extends Member {
 /** The numbers of some rows of a key, both included. */
 export type Numbers = readonly [first: number, last: number];
 
+/** A larger bunch is made of this many of the next size. */
+const BUNCH_PARTS = 4;
+
 /** Each key's rows, as far back as a column reaches. */
 export class History {
   private readonly table: ListTable<Past, Mark>;
-  /** Whole bunches of rows that were folded, by their last row, which settles all before it. */
-  private readonly folded = new WeakMap<Past, Map<Folds, Accumulators>>();
+  /** Whole bunches of rows that were folded, by their last row, which settles all before it, and by their size. */
+  private readonly folded = new WeakMap<Past, Map<Folds, Map<number, Accumulators>>>();
 
   constructor(
     state: State,
@@ -72,11 +75,12 @@ export class History {
     return first > last ? [] : this.table.get(key)!.takeWhile(({ number }) => number <= last, { number: first });
   }
 
-  /** A long frame is mostly whole bunches, which were folded for the rows before. */
+  /** A long frame is mostly a few large bunches, which were folded for the rows before. */
   fold(key: Key, [first, last]: Numbers, folds: Folds): Accumulators {
-    const size = BUDGETS.bunchRows;
     const parts: Accumulators[] = [];
     for (let start = first; start <= last;) {
+      let size = BUDGETS.bunchRows;
+      while (start % (size * BUNCH_PARTS) === 0 && start + size * BUNCH_PARTS - 1 <= last) size *= BUNCH_PARTS;
       const end = Math.min(last, start - (start % size) + size - 1);
       const numbers = [start, end] as const;
       parts.push(end - start + 1 === size ? this.foldBunch(key, numbers, folds) : folds.fold(this.rows(key, numbers)));
@@ -99,10 +103,22 @@ export class History {
       this.table.remove(due.key, this.table.get(due.key)!.first!);
   }
 
-  private foldBunch(key: Key, numbers: Numbers, folds: Folds): Accumulators {
-    const [last] = this.rows(key, [numbers[1], numbers[1]]);
-    const known = this.folded.get(last) ?? new Map<Folds, Accumulators>();
-    if (!known.has(folds)) this.folded.set(last, known.set(folds, folds.fold(this.rows(key, numbers))));
-    return known.get(folds)!;
+  private foldBunch(key: Key, [first, last]: Numbers, folds: Folds): Accumulators {
+    const [row] = this.rows(key, [last, last]);
+    const size = last - first + 1;
+    const known = this.folded.get(row)?.get(folds)?.get(size);
+    if (known) return known;
+
+    const step = size / BUNCH_PARTS;
+    const partAt = (_: unknown, at: number): Accumulators =>
+      this.foldBunch(key, [first + at * step, first + (at + 1) * step - 1], folds);
+    const bunch =
+      size > BUDGETS.bunchRows
+        ? folds.mergeAll(Array.from({ length: BUNCH_PARTS }, partAt))
+        : folds.fold(this.rows(key, [first, last]));
+    const byFolds = this.folded.get(row) ?? new Map<Folds, Map<number, Accumulators>>();
+    const bySize = byFolds.get(folds) ?? new Map<number, Accumulators>();
+    this.folded.set(row, byFolds.set(folds, bySize.set(size, bunch)));
+    return bunch;
   }
 }
