@@ -152,7 +152,7 @@ export function computeBatch(runtime: Runtime, { state, executor, head }: Loaded
     isUnfinished: output.isUnfinished || undefined,
     endedMs: output.endedMs,
   };
-  const handed = handOn(graph, shard, turn.handover, value);
+  const handed = handOn(graph, shard, turn.handover, value, geometry.goesByArrival ? turn.arrivedMs : undefined);
   return handed
     ? { value: { ...value, sent: handed.sent }, records: [...records, ...handed.records], parcel }
     : { value, records, parcel };

@@ -2,7 +2,7 @@ import { encodeBlocks } from '../../codec/blocks.js';
 import type { Graph } from '../../operators/graph/graph.js';
 import { Handover } from '../../operators/graph/handover.js';
 import type { NewRecord } from '../storage/journal.js';
-import { type Cursor, segmentKind, type ShardHead, upstreamName, upstreamShard } from '../storage/layout.js';
+import { type Cursor, isClosing, segmentKind, type ShardHead, upstreamName, upstreamShard } from '../storage/layout.js';
 
 /*
  * With several shards, a change of key starts a stage. A shard's commit writes segments and watermarks for the shards of
@@ -32,10 +32,13 @@ export function handOn(
   graph: Graph,
   shard: number,
   handover: Handover,
-  { sent, watermarkMs, replays }: ShardHead,
+  head: ShardHead,
+  /** In a replay that goes by arrival, how far the turn could take its rows. */
+  arrivedMs: number | undefined,
 ): { readonly sent: Cursor; readonly records: NewRecord<Cursor>[] } | undefined {
   const readers = graph.shards === graph.plan.shards ? [] : downstreamOf(graph, shard);
   if (readers.length === 0) return undefined;
+  const { sent, watermarkMs, replays } = head;
   const bodies = readers.map((reader) => encodeBlocks(handover.segment(reader)));
   const cursor = {
     number: sent?.number ?? 0,
@@ -43,6 +46,7 @@ export function handOn(
     loggedBytes: 0,
     watermarks: handover.watermarks,
     replays,
+    arrivedMs: replays && (isClosing(head) ? sent?.arrivedMs : arrivedMs),
   };
   if (bodies.every(({ length }) => length === 0) && JSON.stringify(cursor) === JSON.stringify(sent)) return undefined;
   const meta = { ...cursor, number: cursor.number + 1 };

@@ -168,9 +168,8 @@ function rowsFromMs({ plan, geometry }: Runtime, retained: readonly Retained[], 
 }
 
 /** How long before a window's start its events can have arrived, or a session that it continues. */
-function leadMsOf({ plan, geometry: { windows, hasWindows, backMs } }: Runtime, aheadMs: number): number {
+function leadMsOf({ plan, geometry: { windows, hasWindows, gapMs, backMs } }: Runtime, aheadMs: number): number {
   if (!windows && !hasWindows) return 0;
-  const gapMs = windows?.areSessions ? windows.lastEnd(0) : 0;
   const skews = plan.sources.map(({ watermark }) => watermark?.maxClockSkewMs ?? ASSUMED_CLOCK_SKEW_MS);
   return Math.max(aheadMs, ...skews) + gapMs + backMs;
 }

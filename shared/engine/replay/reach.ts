@@ -1,11 +1,12 @@
 import type { Item } from '../../operators/item.js';
-import { MAX_TIME, MIN_TIME } from '../../query/time.js';
+import { MAX_TIME, MIN_TIME, shifted } from '../../query/time.js';
 import type { Runtime } from '../runtime.js';
 import type { ControlHead, Cursor } from '../storage/layout.js';
 
 /** The least start of a window that holds no event up to this time, and no duplicate of one. */
 export function wholeFromMs({ geometry }: Runtime, goneMs: number): number {
-  if (!geometry.windows || goneMs === MIN_TIME) return MIN_TIME;
+  if (goneMs === MIN_TIME) return MIN_TIME;
+  if (!geometry.windows) return geometry.hasWindows ? shifted(goneMs, geometry.gapMs + 1) : MIN_TIME;
   return geometry.windows.startAfter(goneMs + geometry.duplicatesApartMs + geometry.backMs);
 }
 

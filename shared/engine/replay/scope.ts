@@ -1,5 +1,5 @@
 import { hasWatermark, onlyCopies } from '../../query/plan.js';
-import { MAX_TIME, MIN_TIME, shifted } from '../../query/time.js';
+import { MAX_TIME, MIN_TIME } from '../../query/time.js';
 import type { Runtime } from '../runtime.js';
 import { openSessionsFrom, type Past } from './past.js';
 import { wholeFromMs } from './reach.js';
@@ -76,14 +76,16 @@ export function dropsUnwritten(scope: Scope, retained: readonly Retained[], past
 
 /** A running total, custom state and any other operator that time does not bound depend on every event since the first. */
 export function scopeWithoutWindows(
-  { plan, geometry }: Runtime,
+  runtime: Runtime,
   { fromMs, force }: ResetRequest,
   isWhole: boolean,
   goneMs: number,
 ): Scope {
+  const { plan, geometry } = runtime;
   if (onlyCopies(plan)) return { fromMs, emitsFromMs: MIN_TIME };
   const harm = !isWhole || (force && fromMs > MIN_TIME) ? 'state' : undefined;
   // Even so, no window that is read only in part replaces a whole one.
-  const emitsFromMs = harm && geometry.hasWindows ? Math.max(force ? fromMs : MIN_TIME, shifted(goneMs, 1)) : MIN_TIME;
+  const emitsFromMs =
+    harm && geometry.hasWindows ? Math.max(force ? fromMs : MIN_TIME, wholeFromMs(runtime, goneMs)) : MIN_TIME;
   return { fromMs: force ? fromMs : MIN_TIME, emitsFromMs, harm };
 }

@@ -35,13 +35,18 @@ class ArrivalExecutor extends Executor {
   override apply(segments: readonly Block[], turn: ShardTurn): Reached {
     if (turn.replay !== 'running') return super.apply(segments, turn);
     const { nodes } = this.graph.plan;
-    const waits = (block: Block): boolean => dependsOnOrder(nodes[addressee(block)[0]]);
+    // A join's rows wait too, since its pairs come in the order of their rows.
+    const waits = (block: Block): boolean => {
+      const node = nodes[addressee(block)[0]];
+      return dependsOnOrder(node) || node.kind === 'join';
+    };
     for (const item of itemsIn(segments.filter(waits))) this.waiting.set(idOf(item), item);
     const others = segments.filter((block) => !waits(block));
     if (!nodes.some(({ kind }) => kind === 'state'))
       return super.apply([...others, ...this.take(turn.arrivedMs)], turn);
     // No timer may fire ahead of the rows that wait.
-    return this.applyByClock(super.apply(others, { ...turn, nowMs: MIN_TIME }), turn);
+    const nowMs = Math.min(turn.nowMs, turn.arrivedMs, this.waiting.dueMs, this.state.timerDueMs - 1);
+    return this.applyByClock(super.apply(others, { ...turn, nowMs }), turn);
   }
 
   private applyByClock(reached: Reached, turn: ShardTurn): Reached {

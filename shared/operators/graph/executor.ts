@@ -139,7 +139,7 @@ export class Executor {
   private turnOf(running: Running, turn: ShardTurn): Turn {
     const { vertex } = running;
     const isLast = running === this.last;
-    const outlet = new TurnOutlet(running, turn.tables, turn.output, turn.handover);
+    const outlet = new TurnOutlet(running, turn, turn.handover);
     const { isSimple } = this.graph.plan;
     const previousWatermarkMs = isSimple
       ? turn.previousWatermarkMs

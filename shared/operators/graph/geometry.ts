@@ -35,6 +35,8 @@ export interface Geometry extends Reach {
   readonly waitsUnforeseen: boolean;
   /** Some operator has windows, which a start in their middle would leave short. */
   readonly hasWindows: boolean;
+  /** The longest gap of its sessions, or 0. */
+  readonly gapMs: number;
   /** How far after a row a duplicate check may drop another, unless it remembers for ever. */
   readonly duplicatesApartMs: number;
   /** How far in event time one partition may be read ahead of another, for the state to grow by half at most. */
@@ -65,6 +67,7 @@ export function geometryOf(plan: Plan): Geometry {
       (node) => node.kind === 'state' || (node.kind === 'join' && node.bounds.some((each) => each?.kind === 'field')),
     ),
     hasWindows: allWindows.length > 0,
+    gapMs: Math.max(0, ...allWindows.map((each) => (each.kind === 'session' ? each.gapMs : 0))),
     duplicatesApartMs: nodes.some(({ kind }) => kind === 'dedupe') ? 2 * delayMs : 0,
     leadMs: Math.max(delayMs, keepsRows || shortestMs === Infinity ? 0 : shortestMs) / 2,
     overlap: Math.max(

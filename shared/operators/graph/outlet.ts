@@ -4,12 +4,12 @@ import { copyData } from '../copy.js';
 import { letterForInnerRow } from '../dead-letter.js';
 import type { Item, KeptEvent } from '../item.js';
 import { withoutBytes } from '../logged-items.js';
-import type { Emitted, Outlet } from '../operator.js';
+import type { Emitted, Outlet, Turn } from '../operator.js';
 import type { Output } from '../output/output.js';
 import type { KeyedTable } from '../state/keyed-table.js';
 import type { Graph, Vertex } from './graph.js';
 import type { Handover } from './handover.js';
-import { type JoinTables, StepRunner } from './steps.js';
+import { StepRunner } from './steps.js';
 
 /** Where in later stages a changing row is, and when it can change no more. */
 export interface Whereabouts {
@@ -27,13 +27,15 @@ export interface OutletSetting {
 /** One operator's outlet, for one turn. */
 export class TurnOutlet implements Outlet {
   private readonly runner: StepRunner;
+  private readonly output: Output;
+  private readonly nowMs: number;
 
   constructor(
     private readonly setting: OutletSetting,
-    tables: JoinTables,
-    private readonly output: Output,
+    { tables, output, nowMs }: Pick<Turn, 'tables' | 'output' | 'nowMs'>,
     private readonly handover: Handover,
   ) {
+    [this.output, this.nowMs] = [output, nowMs];
     this.runner = new StepRunner(setting.vertex.route, tables, setting.graph.entrances);
   }
 
@@ -73,7 +75,7 @@ export class TurnOutlet implements Outlet {
       partition: cause?.partition ?? '',
       sequenceNumber: cause?.sequenceNumber ?? 0,
       element: cause?.element ?? 0,
-      event: cause ? withoutBytes(cause.event) : noEvent(timeMs),
+      event: cause ? withoutBytes(cause.event) : noEvent(Number.isNaN(timeMs) ? this.nowMs : timeMs),
       // The state may hold the row, or a part of it.
       row: vertex.route.runsUserCode ? copyData(row) : row,
       timeMs,
@@ -111,6 +113,6 @@ export class TurnOutlet implements Outlet {
 }
 
 /** Stands in for the event of a row that many events have made. */
-function noEvent(timeMs: number): KeptEvent {
-  return { sequenceNumber: 0, enqueuedMs: timeMs || 0, body: NO_BYTES };
+function noEvent(enqueuedMs: number): KeptEvent {
+  return { sequenceNumber: 0, enqueuedMs, body: NO_BYTES };
 }
