@@ -52,6 +52,21 @@ export function copyTop<Value>(value: Value): Value {
 /** Deeper data may refer back to itself. */
 const MOST_DEPTH = 16;
 
+/** A copy of a user's class has only its fields, and without a getter or `toJSON` it would pass for another value. */
+function copyInstance<Value extends object>(value: Value): Value {
+  const copied = structuredClone(value);
+  if (Object.getPrototypeOf(copied) !== Object.prototype) return copied;
+  for (let each = value; (each = Object.getPrototypeOf(each) as Value) && each !== Object.prototype;) {
+    if (!('toJSON' in each) && !Object.values(Object.getOwnPropertyDescriptors(each)).some((field) => 'get' in field))
+      continue;
+    throw new Error(
+      `The row has an object of the class ${value.constructor.name}, which cannot be stored with its getters or toJSON. ` +
+        'Turn it into plain data with map().',
+    );
+  }
+  return copied;
+}
+
 /** As `copy`, and several times as fast for plain data. */
 export function copyToStore<Value>(value: Value, depth = 0): Value {
   if (typeof value !== 'object' || value === null) return copy(value);
@@ -59,7 +74,7 @@ export function copyToStore<Value>(value: Value, depth = 0): Value {
   if (prototype === Date.prototype) return new Date(Number(value)) as Value;
   if (depth === MOST_DEPTH) return structuredClone(value);
   if (prototype === Array.prototype) return (value as unknown[]).map((each) => copyToStore(each, depth + 1)) as Value;
-  if (prototype !== Object.prototype) return structuredClone(value);
+  if (prototype !== Object.prototype) return copyInstance(value);
   const fields = { ...value } as Record<string, unknown>;
   for (const field in fields) fields[field] = copyToStore(fields[field], depth + 1);
   return fields as Value;

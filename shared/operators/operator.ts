@@ -116,8 +116,11 @@ export interface Outlet {
   emit(row: Emitted): void;
   /** The same for a changing row, which replaces the last of its id. With no row, that one is removed. */
   replace(id: string, row: Emitted | undefined): void;
-  /** The first half of `emit`, for an operator that must know of a failure. It throws, and changes nothing. */
-  route(item: Item): readonly Item[];
+  /**
+   * The first half of `emit`, for an operator that must know of a failure. It throws, and changes nothing. With
+   * `othersFollow`, more rows are routed before this one is sent.
+   */
+  route(item: Item, othersFollow?: boolean): readonly Item[];
   send(items: readonly Item[]): void;
   itemOf(row: Emitted): Item;
   /** Makes a dead letter of a row that the operator itself failed on. */

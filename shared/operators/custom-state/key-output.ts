@@ -40,7 +40,7 @@ export class KeyForwarder implements KeyOutput {
       const keyId = groupId(undefined, key);
       return void (emitted.length > 0 && outlet.replace(keyId, { ...emitted.at(-1)!, id: keyId, timeMs: NaN }));
     }
-    for (const items of emitted.map((row) => outlet.route(outlet.itemOf(row)))) outlet.send(items);
+    for (const items of emitted.map((row) => outlet.route(outlet.itemOf(row), rows.length > 1))) outlet.send(items);
   }
 
   sendAll(): void {}

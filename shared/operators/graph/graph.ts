@@ -48,7 +48,11 @@ export class Graph {
 
   constructor(readonly plan: Plan) {
     const inputs = plan.nodes.flatMap((node) => node.inputs);
-    const legs = inputs.flatMap(({ branches }, inlet) => branches.map((branch) => ({ ...branch, inlet })));
+    const legs = plan.nodes
+      .flatMap((node) =>
+        node.inputs.map(({ branches }) => ({ branches, needsCopy: !plan.isSimple && testsRows(node) })),
+      )
+      .flatMap(({ branches, needsCopy }, inlet) => branches.map((branch) => ({ ...branch, inlet, needsCopy })));
     for (const [number, node] of plan.nodes.entries()) {
       const shifts = branchesOf(node).map(
         ({ from, times }) => times[0].shiftMs + (isNode(from) ? this.vertexOf(from).leastShiftMs : 0),
@@ -157,6 +161,16 @@ export class Graph {
       for (const origin of timeOrigins(from, column)) this.watch(from.inputs[origin.input].branches, origin.column);
     }
   }
+}
+
+/** Whether it has an aggregate made with `where`. */
+function testsRows(node: Node): boolean {
+  const columns = node.kind === 'over' ? Object.values(node.columns) : [];
+  const aggregates = [
+    ...(node.kind === 'aggregate' ? Object.values(node.aggregates) : []),
+    ...columns.flatMap((column) => (column.kind === 'trailing' ? [column.aggregate] : [])),
+  ];
+  return aggregates.some((each) => 'passes' in each);
 }
 
 export function addressed(to: number, block: Block): Block {

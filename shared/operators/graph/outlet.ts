@@ -7,9 +7,15 @@ import { withoutBytes } from '../logged-items.js';
 import type { Emitted, Outlet, Turn } from '../operator.js';
 import type { Output } from '../output/output.js';
 import type { KeyedTable } from '../state/keyed-table.js';
+import { windowIn } from './geometry.js';
 import type { Graph, Vertex } from './graph.js';
 import type { Handover } from './handover.js';
 import { StepRunner } from './steps.js';
+
+/** A later window could end past the last time that a Date holds. */
+const LAST_WINDOW_MS = 8e15;
+const AFTER_THE_END =
+  'A timer gave this row after the input had ended, at a time that no window can hold. Clear a timer that is not to fire.';
 
 /** Where in later stages a changing row is, and when it can change no more. */
 export interface Whereabouts {
@@ -59,8 +65,10 @@ export class TurnOutlet implements Outlet {
     if (String(sent.get(id)?.places) !== String(places)) sent.set(id, { places, closesMs });
   }
 
-  route(item: Item): readonly Item[] {
-    return this.runner.run(item);
+  route(item: Item, othersFollow?: boolean): readonly Item[] {
+    const items = this.runner.run(item, othersFollow);
+    if (item.timeMs > LAST_WINDOW_MS && items.some(({ to }) => this.goesByTime(to))) throw new Error(AFTER_THE_END);
+    return items;
   }
 
   send(items: readonly Item[]): void {
@@ -100,6 +108,12 @@ export class TurnOutlet implements Outlet {
       this.setAside(row, error);
       return [];
     }
+  }
+
+  private goesByTime(inlet: number): boolean {
+    const { graph } = this.setting;
+    const { node, operator } = graph.vertices[graph.entrances[inlet].vertex];
+    return operator.waitsForWatermark || windowIn(node) !== undefined;
   }
 
   private isHere(inlet: number): boolean {

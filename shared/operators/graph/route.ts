@@ -7,6 +7,8 @@ export interface End {
   readonly inlet: number;
   /** Absent where the row keeps its time columns. */
   readonly times: readonly TimeLink[] | undefined;
+  /** The inlet shows the row to the query's code, and some state or another branch may have it too. */
+  readonly needsCopy: boolean;
 }
 
 /** All the branches from one source or operator, as a tree, so that the steps which they share run once. */
@@ -23,7 +25,7 @@ export interface Route {
   readonly lastUserStep: number;
 }
 
-export type Leg = Pick<Branch, 'steps' | 'times'> & Pick<End, 'inlet'>;
+export type Leg = Pick<Branch, 'steps' | 'times'> & Omit<End, 'times'>;
 
 export function routeOf(legs: readonly Leg[], first = 0): Route {
   let end = first;
@@ -45,6 +47,10 @@ export function routeOf(legs: readonly Leg[], first = 0): Route {
   };
 }
 
-function endOf({ inlet, times }: Leg): End {
-  return { inlet, times: times.every(({ column, shiftMs }, at) => column === at && shiftMs === 0) ? undefined : times };
+function endOf({ inlet, times, needsCopy }: Leg): End {
+  return {
+    inlet,
+    needsCopy,
+    times: times.every(({ column, shiftMs }, at) => column === at && shiftMs === 0) ? undefined : times,
+  };
 }

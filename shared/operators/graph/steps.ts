@@ -34,11 +34,12 @@ export class StepRunner {
   ) {}
 
   /** The rows that one row becomes, each admitted as it was when its last step ended. If it throws, none of them counts. */
-  run(item: Item): readonly Item[] {
+  run(item: Item, othersFollow = false): readonly Item[] {
     this.latestMs = -Infinity;
     this.earliestMs = Infinity;
     this.visits = 0;
-    this.mayChange = false;
+    const { runsUserCode, isForked } = this.route;
+    this.mayChange = runsUserCode && (othersFollow || isForked);
     this.metadata = undefined;
     this.items = NO_ITEMS;
     this.runFrom(this.route, 0, item);
@@ -79,7 +80,7 @@ export class StepRunner {
       this.runFrom(fork, 0, { ...item, row: fork.runsUserCode ? copyData(item.row) : item.row });
   }
 
-  private admit(item: Item, { inlet, times }: End): void {
+  private admit(item: Item, { inlet, times, needsCopy }: End): void {
     // Aggregates skip such a value, so it would pass as accepted and count nowhere.
     if (item.row === undefined || item.row === null) {
       throw new Error(`A step gave ${String(item.row)} for a row. Return the row, or drop it with filter().`);
@@ -88,6 +89,7 @@ export class StepRunner {
       const [timeMs, ...otherTimes] = times.map(({ column, shiftMs }) => timeIn(item, column) + shiftMs);
       Object.assign(item, { timeMs, otherTimes });
     }
+    if (needsCopy) item.row = copyData(item.row);
     item.to = inlet;
     this.inlets[inlet].admit(item, this.mayChange);
     // Most elements give one row, and a push on an empty array would make room for 17.

@@ -10,7 +10,7 @@ import { groupBy } from '../../tasks/group-by.js';
 import { Folds, type Member } from '../aggregates/folds.js';
 import { copyToStore } from '../copy.js';
 import { idOf, type Item, placeOf } from '../item.js';
-import { type Key, keyReader } from '../key.js';
+import { describeValue, type Key, keyReader } from '../key.js';
 import { collectItems, itemsIn, lighten } from '../logged-items.js';
 import type { Applier, Operator, Turn } from '../operator.js';
 import type { State } from '../state/state.js';
@@ -66,6 +66,9 @@ export function over(node: Over): Operator {
   const keyOf = keyReader(node.keys);
   const columns = new Columns(node);
   const admit = (item: Item): void => {
+    if (typeof item.row !== 'object' || Array.isArray(item.row) || item.row instanceof Date) {
+      throw new Error(`over() adds fields to a row, and this one is ${describeValue(item.row)}. Give an object.`);
+    }
     item.key = keyOf(item.row);
     // Here a bad value still has its event, and so can be retried.
     columns.valuesOf(item);
