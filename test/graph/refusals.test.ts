@@ -5,6 +5,7 @@ import { at, hub, Order, orders, payments, readings, start } from './shop.js';
 const n = { n: count() };
 const totals = orders.groupBy('order').aggregate(n);
 const bare = stream(eventHub('bare', { schema: Order }));
+const sided = orders.map(({ order }) => ({ left: order }));
 const on = 'order';
 const perMinute = (rows) => rows.window(tumbling('1 minute')).aggregate(n);
 
@@ -38,7 +39,7 @@ test.each([
     /either within or window/,
   ],
   ['a misspelt bound', () => orders.join(payments, { on, within: { later: '1 s' } }), /no option "later"/],
-  ['a key named as a side', () => orders.join(payments, { on: 'left' }), /rename the key/],
+  ['a key named as a side', () => sided.join(sided, { on: 'left' }), /rename the key/],
   ['a right join with reference data', () => orders.rightJoin([], { on }), /takes a stream/],
   ['a join with nothing', () => orders.join(undefined, { on }), /takes a stream, reference data/],
   ['an as-of join with no watermark', () => bare.asOfJoin(bare, { on }), /needs a watermark/],
@@ -49,7 +50,11 @@ test.each([
     () => start(bare.withWatermark('time', '1 s').union(bare.withWatermark('time', '2 s'))),
     /before they part/,
   ],
-  ['a watermark after a join', () => bare.join(bare, { on }).withWatermark('time', '1 s'), /judged late at its source/],
+  [
+    'a watermark after a join',
+    () => bare.join(bare, { on }).withWatermark('left.time', '1 s'),
+    /judged late at its source/,
+  ],
   ['a rank by key in append mode', () => start(orders.top(3, { by: 'total' })), /Use mode 'update'/],
   ['no rows of a rank', () => orders.top(0, { by: 'total' }), /from 1/],
   ['a rank by nothing', () => orders.top(3, {}), /Name a field/],
