@@ -41,12 +41,21 @@ const AGGREGATES = {
 export function buildPlan(scenario: Scenario, isNew: boolean): Plan {
   const built = [];
   for (const spec of scenario.specs) {
-    const [rows, other] = spec.inputs.map((input) => built[input]);
+    // A key that a row lacks is null, and the builder refuses one only where it can tell that all rows lack it.
+    const keys = spec.op === 'lookup' ? ['k'] : (spec.keys ?? []);
+    const hide = (input) => (mayLack(scenario.specs, input, keys) ? built[input].map((row) => row) : built[input]);
+    const [rows, other] = spec.inputs.map(hide);
     built.push(spec.op === 'source' ? source(scenario, spec, isNew) : step(spec, rows, other));
   }
   const { mode, shards, snapshotRatio, triggerMs, wholeTables } = scenario;
   const sink = { ...tidemark.memorySink(), keyed: !wholeTables };
   return built.at(-1).writeTo(sink, { name: 'q', mode, shards, snapshotRatio, trigger: `${triggerMs} ms` }).plan;
+}
+
+function mayLack(specs, at: number, keys: string[]): boolean {
+  const { op, inputs, keys: own } = specs[at];
+  if (['window', 'silent', 'session', 'capped', 'total'].includes(op)) return keys.some((key) => !own.includes(key));
+  return inputs.some((input) => mayLack(specs, input, keys));
 }
 
 function source({ sources, closesWhenQuiet }: Scenario, spec: Spec, isNew: boolean) {
