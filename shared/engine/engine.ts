@@ -82,6 +82,7 @@ export class Engine {
   async endInput(): Promise<void> {
     await this.withFeed(async (feed) => {
       const partitions = hasWatermark(this.plan) ? await feed.generation.partitions({ fresh: true }) : [];
+      await inParallel(partitions, (partition) => feed.generation.log(partition).refresh());
       await feed.raiser.raiseAll(partitions, END_OF_INPUT);
       await feed.applyLogged();
     });

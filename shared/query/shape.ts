@@ -1,13 +1,14 @@
-import { describeNode, nameOf } from './describe.js';
+import { describeAggregate } from './aggregate.js';
+import { describeColumn, describeNode, nameOf } from './describe.js';
 import { formatDuration } from './duration.js';
 import { historyOf } from './flows/over.js';
-import { type Flow, isNode, type Node } from './graph.js';
+import { branchesOf, type Flow, isNode, type Node } from './graph.js';
 import { computationOf, dedupeOf, hasWatermark, type Plan, stepsFrom } from './plan.js';
 import { describeWindow } from './windows.js';
 
 /**
  * The parts of a query that give its stored state a meaning. It is stored, and a query whose shape differs is refused.
- * Steps are not among them, and nor are aggregates, since each one's state carries its own name.
+ * Steps are not among them, and nor are most aggregates, since each one's state carries its own name.
  */
 export type Shape = Readonly<Record<string, string>>;
 
@@ -86,7 +87,7 @@ function graphShape(plan: Plan): Shape {
   };
   const operators = nodes.map((node): [string, string] => [
     nameOf(plan, node),
-    [...partsOf(node), `of ${node.inputs.map(describeInput).join(' and ')}`].join(' '),
+    [...partsOf(node), ...valuesOf(plan, node), `of ${node.inputs.map(describeInput).join(' and ')}`].join(' '),
   ]);
   const held = nodes.flatMap((node): [string, string][] =>
     'holds' in node && node.holds ? [[nameOf(plan, node) + HOLDS, JSON.stringify(node.holds)]] : [],
@@ -96,6 +97,24 @@ function graphShape(plan: Plan): Shape {
     ...Object.fromEntries([...operators, ...held]),
     ...(plan.shards > 1 && { stages: JSON.stringify(stages) }),
   };
+}
+
+/**
+ * A value that is added or changed is null for the rows that it did not see. The sink would show that, but a later total
+ * would pass over the null and come out short. So there the values are part of the shape.
+ */
+function valuesOf({ nodes }: Plan, node: Node): string[] {
+  const later = new Set([node]);
+  for (const each of nodes) if (branchesOf(each).some(({ from }) => isNode(from) && later.has(from))) later.add(each);
+  later.delete(node);
+  if (![...later].some(({ kind }) => kind === 'aggregate' || kind === 'over' || kind === 'state')) return [];
+  const values =
+    node.kind === 'aggregate'
+      ? Object.entries(node.aggregates).map(([name, each]) => `${name}: ${describeAggregate(each)}`)
+      : Object.entries(node.kind === 'over' ? node.columns : {}).map(
+          ([name, each]) => `${name}: ${describeColumn(each)}`,
+        );
+  return values.length > 0 ? [`with { ${values.sort().join(', ')} }`] : [];
 }
 
 function partsOf(node: Node): string[] {

@@ -289,6 +289,18 @@ test('a silent key gets empty rows for a stated time after its last event', asyn
   ]);
 });
 
+test('a session after another operator still takes a row at its very end', async () => {
+  const sessions = readings
+    .groupBy()
+    .over({ before: lag('value') })
+    .groupBy('device')
+    .window(session('5 seconds'))
+    .aggregate({ n: count() });
+  expect(await resultOf(sessions.select('n'), 'append', one(reading('a', 0, 0), reading('a', 5, 0)))).toEqual([
+    { n: 2 },
+  ]);
+});
+
 test('a session is cut at its longest duration, and the next event starts another', async () => {
   const sessions = readings
     .groupBy('device')

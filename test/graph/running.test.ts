@@ -166,6 +166,21 @@ test.each([
   expect(stored()).toEqual(before);
 });
 
+test('an aggregate that a later total reads cannot change, since that would pass over its null', async () => {
+  const shop = new Shop();
+  const hourly = (aggregates) =>
+    readings
+      .window(tumbling('1 minute'))
+      .aggregate(aggregates)
+      .window(tumbling('1 hour'))
+      .aggregate({ total: sum('value') });
+  await shop.deliver(shop.run(hourly({ value: sum('value'), n: count() })), 'readings', [reading('a', 0, 1)]);
+  await shop.run(hourly({ n: count(), value: sum('value') })).tick();
+  await expect(shop.run(hourly({ n: count(), value: max('value') })).tick()).rejects.toThrow(
+    /its window 1 was .*value: sum\(value\).* and is now .*value: max\(value\)/,
+  );
+});
+
 test('a column that is added to over is null until it has seen all of its frame', async () => {
   const shop = new Shop();
   const history = (columns) => readings.groupBy('device').over({ before: lag('value'), ...columns });

@@ -15,9 +15,11 @@ import { accumulatorsOf, mergeSessions, type Session, SessionTable } from './ses
 export function sessionAggregation(setting: Setting, aggregation: Aggregation, gapMs: number): Operator {
   const folds = new Folds(aggregation.aggregates);
   const closes = setting.mode === 'append';
+  // An operator's row can lie at the very watermark, and must still join a session that ends there.
+  const waitMs = setting.plan.isSimple ? 0 : 1;
   return {
     waitsForWatermark: closes,
-    closingTime: (latestMs) => (closes ? latestMs + gapMs : MIN_TIME),
+    closingTime: (latestMs) => (closes ? latestMs + gapMs + waitMs : MIN_TIME),
     inlets: [
       {
         isLate: (timeMs, promiseMs) => closes && timeMs + gapMs <= promiseMs,
@@ -29,9 +31,8 @@ export function sessionAggregation(setting: Setting, aggregation: Aggregation, g
       const table = state.add(new SessionTable(folds, closes));
       return new SessionApplier(
         aggregation,
-        gapMs,
+        { gapMs, waitMs, closes },
         folds,
-        closes,
         table,
         groupOutput(setting, state, aggregation, folds),
       );
@@ -71,9 +72,8 @@ function collectSessions(folds: Folds, gapMs: number): Collector {
 class SessionApplier implements Applier {
   constructor(
     private readonly aggregation: Aggregation,
-    private readonly gapMs: number,
+    private readonly rules: { readonly gapMs: number; readonly waitMs: number; readonly closes: boolean },
     private readonly folds: Folds,
-    private readonly closes: boolean,
     private readonly table: SessionTable,
     private readonly emitter: GroupOutput,
   ) {}
@@ -90,14 +90,14 @@ class SessionApplier implements Applier {
       });
     }
     for (const [key, sessions] of incoming) this.mergeIn(turn, key, sessions);
-    if (!this.closes && turn.replay === 'ending') {
+    if (!this.rules.closes && turn.replay === 'ending') {
       for (const [key, list] of this.table.entries()) for (const each of list.values()) this.emit(turn, key, each);
     }
     return this.close(turn);
   }
 
   dueMs(): number {
-    return this.table.dueMs;
+    return shifted(this.table.dueMs, this.rules.waitMs);
   }
 
   openFromMs(afterMs: number): number {
@@ -112,7 +112,9 @@ class SessionApplier implements Applier {
 
   /** A row that is less than a gap behind the watermark is not late, and can start a session. */
   heldFromMs(column: number, watermarkMs: number): number {
-    return column === 0 ? MAX_TIME : Math.min(this.openFromMs(MIN_TIME), shifted(watermarkMs, 1 - this.gapMs));
+    return column === 0
+      ? this.table.dueMs - 1
+      : Math.min(this.openFromMs(MIN_TIME), shifted(watermarkMs, 1 - this.rules.gapMs));
   }
 
   emitTable(turn: Turn): void {
@@ -124,8 +126,8 @@ class SessionApplier implements Applier {
 
   /** Gives the watermark reached. */
   private close(turn: Turn): number {
-    for (let due; (due = this.table.firstDue(turn.watermarkMs));) {
-      if (turn.output.size >= BUDGETS.turnRows) return Math.max(turn.previousWatermarkMs, this.table.dueMs - 1);
+    for (let due; (due = this.table.firstDue(turn.watermarkMs - this.rules.waitMs));) {
+      if (turn.output.size >= BUDGETS.turnRows) return Math.max(turn.previousWatermarkMs, this.dueMs() - 1);
       const session = this.table.get(due.key)!.first!;
       this.emit(turn, due.key, session);
       this.table.remove(due.key, session);
@@ -147,7 +149,7 @@ class SessionApplier implements Applier {
     }
     const partial = turn.replay && this.table.get(key)?.before({ startMs: turn.emitsFromMs });
     if (partial) turn.output.withheld.set(key, partial.endMs);
-    if (this.closes || turn.replay) return;
+    if (this.rules.closes || turn.replay) return;
 
     const starts = new Set(after.map(({ startMs }) => startMs));
     for (const session of before) if (!starts.has(session.startMs)) this.emitter.removeGroup(turn, session, key);
@@ -157,7 +159,7 @@ class SessionApplier implements Applier {
   private emit(turn: Turn, key: Key, session: Session): void {
     if (session.startMs >= turn.emitsFromMs) {
       if (turn.emitsChanges) this.emitter.emitGroups(turn, spanOf(session), this.groupOf(key, session));
-    } else if ((this.closes || turn.replay ? session.endMs : MAX_TIME) > turn.closedMs) {
+    } else if ((this.rules.closes || turn.replay ? session.endMs : MAX_TIME) > turn.closedMs) {
       setAsidePartial(turn, this.aggregation, this.folds, spanOf(session), this.groupOf(key, session));
     }
   }

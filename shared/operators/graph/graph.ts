@@ -21,8 +21,8 @@ export interface Vertex {
   readonly route: Route;
   /** Its time columns whose watermark a later operator goes by. */
   readonly watched: Set<number>;
-  /** Its input's time, less that of the events, as far as branches shift it. */
-  readonly leastShiftMs: number;
+  /** How far its input's watermark can be ahead of the sources', or behind, with no row to hold it. */
+  leastShiftMs: number;
 }
 
 /** An inlet, and whose it is. */
@@ -54,9 +54,6 @@ export class Graph {
       )
       .flatMap(({ branches, needsCopy }, inlet) => branches.map((branch) => ({ ...branch, inlet, needsCopy })));
     for (const [number, node] of plan.nodes.entries()) {
-      const shifts = branchesOf(node).map(
-        ({ from, times }) => times[0].shiftMs + (isNode(from) ? this.vertexOf(from).leastShiftMs : 0),
-      );
       this.vertices.push({
         node,
         number,
@@ -64,7 +61,7 @@ export class Graph {
         stage: plan.stages[number],
         route: routeOf(legs.filter(({ from }) => from === node)),
         watched: new Set(),
-        leastShiftMs: Math.min(...shifts),
+        leastShiftMs: 0,
       });
     }
     this.entrances = this.vertices.flatMap((vertex) =>
@@ -77,6 +74,8 @@ export class Graph {
       ]),
     );
     for (const { branches, timing } of inputs) if (timing === 'watermark') this.watch(branches, 0);
+    for (const vertex of this.vertices)
+      vertex.leastShiftMs = Math.min(...branchesOf(vertex.node).map((each) => this.leastShiftOf(each)));
     this.shards = allShards(plan);
     this.waitsForWatermark = this.vertices.some(({ operator }) => operator.waitsForWatermark);
   }
@@ -149,6 +148,15 @@ export class Graph {
     const isLate = (timeMs: number, promiseMs: number): boolean =>
       inlet.isLate(timeMs, promiseMs) || route.inlets.some((next) => this.entrances[next].isLate(timeMs, promiseMs));
     return { ...inlet, vertex: number, isLate };
+  }
+
+  private leastShiftOf({ from, times }: Branch): number {
+    const shiftMs = Math.min(...times.map((link) => link.shiftMs));
+    if (!isNode(from)) return shiftMs;
+    const { leastShiftMs, watched } = this.vertexOf(from);
+    const window = from.kind === 'aggregate' ? from.window : undefined;
+    // A session can still start a gap behind the watermark.
+    return shiftMs + leastShiftMs - (window?.kind === 'session' && watched.has(1) ? window.gapMs : 0);
   }
 
   private watch(branches: readonly Branch[], at: number): void {

@@ -78,7 +78,14 @@ async function run(world: World): Promise<boolean> {
     inspection = await engine.inspect();
     ({ letters } = await engine.deadLetters(Infinity));
   });
-  const isCompared = !(world.hadPartialReplay && store.hadLetters && senders.hasExpired) && checkResult(world, letters);
+  // A simple query keeps no ledger of such rows, so one that new code wrote stays if old code then throws in the replay.
+  const mayKeepRow =
+    world.plan.isSimple &&
+    store.control!.generation > 1 &&
+    faults.fired.has('new code beside old') &&
+    faults.fired.has('code throws in Log');
+  const isCompared =
+    !mayKeepRow && !(world.hadPartialReplay && store.hadLetters && senders.hasExpired) && checkResult(world, letters);
   checkLeftovers(world, inspection);
   return isCompared;
 }
