@@ -52,7 +52,7 @@ type ModesOf<Time extends Timing, Kind> = Exclude<
 
 type BoundsOf<Kind> = [Kind] extends [undefined] ? unknown : { windowStart: string; windowEnd: string };
 
-export type Aggregated<Row, Time extends Timing, Keys extends string, Kind, Each> = Results<
+export type Aggregated<Row, Time extends Timing, Keys extends PropertyKey, Kind, Each> = Results<
   Flat<BoundsOf<Kind> & KeysOf<Row, Keys> & { -readonly [Name in keyof Each]: ResultOf<Row, Each[Name]> }>,
   ModesOf<Time, Kind>
 >;
@@ -259,8 +259,11 @@ export class Stream<Row, Time extends Timing = 'none'> extends Rows<Row, Time> {
   }
 }
 
-/** The rows of an aggregate, a rank or custom state. A row keeps its identity whatever these steps do to it. */
-export class Results<Row, Mode extends OutputMode> extends Rows<Row, 'watermark'> {
+/**
+ * The rows of an aggregate, a rank or custom state. A row keeps its identity whatever these steps do to it.
+ *
+ * @ts-expect-error Rows are only read, so wider ones can stand in. The compiler cannot see that through paths. */
+export class Results<out Row, Mode extends OutputMode> extends Rows<Row, 'watermark'> {
   select<Field extends PathOf<Row>>(...fields: Field[]): Results<Selected<Row, Field>, Mode> {
     return this.#then({ kind: 'select', fields: named(this, 'select', fields) });
   }
@@ -326,7 +329,7 @@ export class Results<Row, Mode extends OutputMode> extends Rows<Row, 'watermark'
 }
 
 /** Rows split by key, by window or both. */
-export class Grouping<Row, Time extends Timing, Keys extends string, Kind extends Window | undefined = undefined> {
+export class Grouping<Row, Time extends Timing, Keys extends PropertyKey, Kind extends Window | undefined = undefined> {
   readonly #flow: Flow;
   readonly #keys: readonly string[];
   readonly #window: Window | undefined;

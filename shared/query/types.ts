@@ -57,7 +57,7 @@ export type Json<Value> = Value extends Date | bigint
     : Value;
 
 /** A missing key is null. */
-export type KeysOf<Row, Keys extends string> = {
+export type KeysOf<Row, Keys extends PropertyKey> = {
   [Field in Keys]:
     Json<Exclude<ValueAt<Row, Field>, undefined>> | (undefined extends ValueAt<Row, Field> ? null : never);
 };

@@ -40,7 +40,8 @@ function errorsIn(files, virtual = new Map()) {
 }
 
 test('row types flow from the schema to the sink, and misuse does not compile', () => {
-  expect(errorsIn(['query', 'graph'].map((folder) => join(root, 'test', folder, 'types.check.ts')))).toBe('');
+  const files = ['query/types', 'graph/types', 'graph/released-types'];
+  expect(errorsIn(files.map((file) => join(root, 'test', `${file}.check.ts`)))).toBe('');
 });
 
 test('every TypeScript example in the docs compiles', () => {
