@@ -3,8 +3,9 @@ import { asTriggerGives, deviceIdOf, systemPropertiesOf, unlessEmpty, type Prope
 import { isRecord } from './shape.js';
 import { timeReader } from './timestamp.js';
 
-/** Capture writes `12/9/2022 4:51:25 PM`, and IoT Hub ISO 8601. */
-const readTime = timeReader({ format: ['iso', 'M/d/yyyy h:mm:ss a', 'M/d/yyyy H:mm:ss'], unit: 'milliseconds' });
+const readIso = timeReader({ unit: 'milliseconds' });
+/** Capture writes `12/9/2022 4:51:25 PM`. */
+const readAmerican = timeReader({ format: ['M/d/yyyy h:mm:ss a', 'M/d/yyyy H:mm:ss'] });
 
 /** The event that Event Hubs Capture or IoT Hub's routing stored, so that a backfill sees what the live query saw. */
 export function archivedEvent(envelope: Properties): Wrapping['archived'] {
@@ -12,7 +13,8 @@ export function archivedEvent(envelope: Properties): Wrapping['archived'] {
   if (EnqueuedTimeUtc === undefined || !isRecord(SystemProperties)) return undefined;
   // Only this one has the milliseconds.
   const exact = SystemProperties['x-opt-enqueued-time'];
-  const time = readTime(typeof exact === 'number' ? exact : EnqueuedTimeUtc);
+  const isAmerican = typeof EnqueuedTimeUtc === 'string' && EnqueuedTimeUtc.includes('/');
+  const time = typeof exact === 'number' ? readIso(exact) : (isAmerican ? readAmerican : readIso)(EnqueuedTimeUtc);
   if (typeof time === 'string') return undefined;
   const systemProperties = systemPropertiesOf(asTriggerGives(SystemProperties) as Properties);
   return {

@@ -76,6 +76,7 @@ export function readEpoch(input: number | string, scale?: Scale): number | strin
     if (integer >= 1e12 && integer < 1e13) return integer;
     if (integer >= 1e8 && integer < 1e10) return integer * 1000;
   }
+  if (scale?.unit === 'milliseconds' && Number.isInteger(integer)) return scale.epochMs + integer;
   const text = typeof input === 'string' && GROUPED.test(input) ? input.replace(/\D/g, '') : String(input);
   const match = DECIMAL.exec(text);
   if (!match) return `${quote(input)} is not a time`;
