@@ -64,7 +64,9 @@ export async function runChaos(events: number, faults: Fault[], report: (recover
   }
 
   async function sendUpTo(total: number) {
-    await Promise.all([feed.sendUpTo(total), inspections.sendUpTo(Math.floor(total / READINGS_PER_INSPECTION))]);
+    // Inspections go by the hundred, so they trail the readings and take few batches.
+    const inspected = 100 * Math.floor(total / READINGS_PER_INSPECTION / 100);
+    await Promise.all([feed.sendUpTo(total), inspections.sendUpTo(inspected)]);
   }
 
   async function feedUpTo(total: number) {
