@@ -4,6 +4,7 @@ import { Command } from 'commander';
 import { addInit } from './commands/init.js';
 import { addParameters } from './commands/parameters.js';
 import { addRun } from './commands/run.js';
+import { addSql } from './commands/sql.js';
 import { addZip } from './commands/zip.js';
 import { addDev } from './commands/dev.js';
 import { addSend } from './commands/send.js';
@@ -22,6 +23,7 @@ const program = new Command('tidemark')
 // Each file in commands/ adds its command here and imports its heavy parts inside its action, so --help stays quick.
 addInit(program);
 addRun(program);
+addSql(program);
 addParameters(program);
 addZip(program);
 addDev(program);

@@ -24,7 +24,7 @@ export interface Input {
 const READ_BYTES = 1024 * 1024;
 
 /** All inputs are found before any is read, so that a mistyped name fails at once. */
-function findInputs(names: readonly string[]): Input[] {
+export function findInputs(names: readonly string[]): Input[] {
   const live = names.find((name) => name === '-' || name.startsWith('tcp:'));
   if (live === undefined) {
     const seen = new Set<string>();

@@ -7,7 +7,8 @@ const MOST_ROWS_CHECKED = 20_000;
 /** What in a final result table hints at a mistake in the query or its data. */
 export function notesOn(plan: Plan, changes: readonly Change[]): string[] {
   const computation = computationOf(plan);
-  if (!computation || changes.length === 0) return [];
+  // SQL has checked its names, and its rows have other fields than the operator's.
+  if (!computation || changes.length === 0 || plan.resultSteps.some((step) => 'isPure' in step)) return [];
   const aggregates = computation.kind === 'aggregate' ? Object.entries(computation.aggregates) : [];
   const columns = [
     ...computation.keys.map((key) => ({ name: key, field: key })),

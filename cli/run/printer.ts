@@ -17,7 +17,7 @@ export class Printer {
     process.stdout.on('error', () => undefined);
   }
 
-  async print(changes: readonly Change[]): Promise<void> {
+  async print(changes: readonly (Pick<Change, 'row'> & Partial<Change>)[]): Promise<void> {
     const rows = changes.map(({ row, removed }) => (removed ? { ...row, _removed: true } : row));
     if (this.format === 'table') {
       await this.#write(`${this.rows > 0 ? '\n' : ''}${formatTable(rows)}\n`);

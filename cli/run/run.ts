@@ -1,132 +1,47 @@
-import { setTimeout as sleep } from 'node:timers/promises';
-import { type DirectOutput, DirectRun } from '../../shared/engine/direct-run.js';
-import type { TextFormat } from '../../shared/formats/options.js';
-import { createReader, type FileReader } from '../../shared/formats/reader.js';
-import type { SourceEvent } from '../../shared/ports/source.js';
-import type { NamedSource } from '../../shared/query/plan.js';
+import { existsSync, readFileSync } from 'node:fs';
+import type { FileReader } from '../../shared/formats/reader.js';
+import type { Reference } from '../../shared/ports/reference.js';
+import { joinsOf, type NamedSource, type Plan } from '../../shared/query/plan.js';
 import type { Row } from '../../shared/query/steps.js';
-import { readLocalSettings } from '../app/settings.js';
+import { tableNamesOf } from '../../shared/sql/table-names.js';
 import { CommandError } from '../errors.js';
-import { chunksOf, type Input, inputsBySource } from './inputs.js';
+import { findInputs, inputsBySource } from './inputs.js';
 import { loadQuery } from './load-query.js';
-import { notesOn } from './notes.js';
-import { type OutputFormat, Printer } from './printer.js';
-import { Reporter } from './reporter.js';
+import { readerWith, readRows } from './readers.js';
+import { type RunOptions, runPlan } from './run-plan.js';
 
-export interface RunOptions {
-  readonly input?: readonly string[];
-  readonly query?: string;
-  readonly format: OutputFormat;
-  readonly inputFormat?: TextFormat;
-  readonly encoding?: string;
-  readonly delimiter?: string;
-}
-
-const EXIT_REJECTED = 2;
-/** How often a live run fires timers while nothing comes. */
-const TICK_MS = 1000;
-const NO_BODY = new Uint8Array();
-
-/** Runs a query over its inputs, and gives the exit code. */
-export async function run(queryFile: string, options: RunOptions): Promise<number> {
+/** Runs a query's file over its inputs, and gives the exit code. */
+export async function run(queryFile: string, options: RunOptions & { readonly query?: string }): Promise<number> {
+  if (queryFile.endsWith('.sql') && existsSync(queryFile)) {
+    const { runSql } = await import('../sql/sql.js');
+    return runSql(readFileSync(queryFile, 'utf8'), { ...options, input: options.input ?? ['-'] });
+  }
   const { plan: written } = await loadQuery(queryFile, options.query);
+  const { inputs, references } = await byTableNames(written, options.input ?? ['-']);
   const sources = written.sources.map((source) => ({ ...source, reader: readerFor(source, options) }));
   const plan = { ...written, sources };
-  const bySource = inputsBySource(plan, options.input ?? ['-']);
-  const inputs = bySource.flat();
-  const { live } = inputs.at(-1)!;
-  const direct = new DirectRun(plan, {
-    bounded: !live,
-    environment: { settings: { ...readLocalSettings(process.cwd()), ...process.env } },
-    clock: { now: Date.now, sleep: (ms) => sleep(ms) },
-  });
-  const printer = new Printer(options.format);
-  const totalBytes = inputs.reduce((total, { size }) => total + size, 0);
-  const reporter = new Reporter(live, totalBytes);
-  const show = async ({ changes, deadLetters }: DirectOutput): Promise<void> => {
-    reporter.reject(deadLetters);
-    if (changes.length === 0) return;
-    reporter.clearProgress();
-    await printer.print(changes);
-  };
-
-  const interrupt = new AbortController();
-  if (live) process.once('SIGINT', () => interrupt.abort());
-  if (options.input === undefined && process.stdin.isTTY) reporter.say('Type events, one a line. Ctrl-D ends them.');
-  const progress = { bytes: 0 };
-  try {
-    for (const [at, own] of bySource.entries()) {
-      const batches = eventsOf(own, sources[at].reader, progress, live ? interrupt.signal : undefined);
-      for await (const events of live ? withTicks(batches, interrupt.signal) : batches) {
-        const { oddTime } = direct;
-        await show(await direct.push(events, at));
-        if (direct.oddTime !== oddTime) reporter.say(`Note: ${direct.oddTime}`);
-        if (printer.isClosed) break;
-        reporter.progress(progress.bytes, direct.counts.read);
-      }
-    }
-    if (!printer.isClosed) {
-      const last = await direct.end();
-      await show(last);
-      for (const note of notesOn(plan, last.changes)) reporter.say(note);
-    }
-  } finally {
-    reporter.clearProgress();
-  }
-  if (!printer.isClosed) reporter.finish(direct.counts, direct.duplicates, printer.rows);
-  return reporter.letters > 0 ? EXIT_REJECTED : 0;
+  return runPlan(plan, inputsBySource(plan, inputs), options, { references });
 }
 
-function readerFor(source: NamedSource, { inputFormat, encoding, delimiter }: RunOptions): FileReader<Row> {
+function readerFor(source: NamedSource, given: RunOptions): FileReader<Row> {
   const { options } = source.reader as Partial<FileReader<Row>>;
   if (!options) throw new CommandError(`The source ${source.label} cannot read files. Use eventHub() or blobFiles().`);
-  return createReader({
-    ...options,
-    format: inputFormat ?? options.format,
-    encoding: encoding ?? options.encoding,
-    delimiter: delimiter ?? options.delimiter,
-  }) as FileReader<Row>;
+  return readerWith(options, given);
 }
 
-/** Each input is one event that comes in parts, as a file of `blobFiles()` does. */
-async function* eventsOf(
-  inputs: readonly Input[],
-  reader: FileReader<Row>,
-  progress: { bytes: number },
-  signal: AbortSignal | undefined,
-): AsyncGenerator<SourceEvent[], void> {
-  async function* counted(input: Input): AsyncGenerator<Uint8Array> {
-    for await (const chunk of chunksOf(input, signal)) {
-      progress.bytes += chunk.length;
-      yield chunk;
-    }
+/** An input may name a table of sql(). For a stream that is its source, and for a reference the file stands in. */
+async function byTableNames(plan: Plan, given: readonly string[]): Promise<{ inputs: string[]; references: Map<Reference<Row>, Row[]> }> {
+  const all = joinsOf(plan).flatMap(({ reference }) => reference.parts ?? []);
+  const references = new Map<Reference<Row>, Row[]>();
+  const inputs: string[] = [];
+  for (const input of given) {
+    const [, name, path] = (!existsSync(input) && /^([^=]+)=(.+)$/s.exec(input)) || [];
+    const isNamed = (owner: object): boolean => !plan.sources.some((each) => each.name === name) && tableNamesOf(owner).includes(name);
+    const [source, reference] = [plan.sources.find(({ reader }) => isNamed(reader)), all.find(isNamed)];
+    if (reference?.schema) {
+      const rows = await readRows(findInputs([path]), readerWith({ schema: reference.schema }, {}));
+      references.set(reference, [...(references.get(reference) ?? []), ...rows]);
+    } else inputs.push(source ? `${source.name}=${path}` : input);
   }
-  for (const [sequenceNumber, input] of inputs.entries()) {
-    const { name, live, modifiedMs, access } = input;
-    let firstElement = 0;
-    for await (const { elements, lines } of reader.splitFile({ name, live, access, chunks: counted(input) })) {
-      const part = { file: name, firstElement, elements, lines, endsFile: false, holdsWatermark: false };
-      yield [{ sequenceNumber, enqueuedMs: modifiedMs ?? Date.now(), body: NO_BODY, part }];
-      firstElement += elements.length;
-    }
-  }
-}
-
-/** Adds an empty batch for each tick in which none came. An interrupt ends it, without the line that was half sent. */
-async function* withTicks(
-  batches: AsyncIterator<SourceEvent[], void>,
-  signal: AbortSignal,
-): AsyncGenerator<SourceEvent[]> {
-  let timer: NodeJS.Timeout | undefined;
-  try {
-    for (let next = batches.next(); ;) {
-      const tick = new Promise<undefined>((resolve) => (timer = setTimeout(() => resolve(undefined), TICK_MS)));
-      const result = await Promise.race([next, tick]).finally(() => clearTimeout(timer));
-      if (result?.done) return;
-      yield result?.value ?? [];
-      if (result) next = batches.next();
-    }
-  } catch (error) {
-    if (error !== signal.reason) throw error;
-  }
+  return { inputs, references };
 }

@@ -14,9 +14,9 @@ import type { Change } from '../ports/sink.js';
 import type { SourceEvent } from '../ports/source.js';
 import { computationOf, hasWatermark, type NamedSource, type Plan } from '../query/plan.js';
 import { END_OF_INPUT, MAX_TIME, MIN_TIME } from '../query/time.js';
-import { References } from './runtime.js';
+import { type Ports, References } from './runtime.js';
 
-export interface DirectRunOptions {
+export interface DirectRunOptions extends Pick<Ports, 'referenceRows'> {
   /**
    * A bounded input is one batch: nothing in it is late, and results come once, when they
    * are final. Otherwise the watermark moves after each push, and results come as they change.

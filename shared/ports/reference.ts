@@ -11,7 +11,9 @@ export interface Reference<Row> {
   /** What describes its rows: a schema, or the rows themselves if they are written in code. */
   readonly schema?: StandardSchemaV1;
   readonly rows?: readonly Row[];
-  /** One that is made from other references loads those with `loadOther`, so that a test can stand in for them. */
+  /** The references that it is made from, if any. */
+  readonly parts?: readonly Reference<Row>[];
+  /** One that has parts loads them with `loadOther`, so that a test can stand in for them. */
   load(environment: Environment, loadOther?: LoadReference): Promise<readonly Row[]>;
   /** The fields of its rows. */
   readonly outline?: Outline;

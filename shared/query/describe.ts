@@ -146,7 +146,7 @@ export function describeStep(step: Step | RowStep): string {
     case 'select':
       return `select(${step.fields.join(', ')})`;
     case 'join':
-      return `${step.keepsUnmatched ? 'leftJoin' : 'join'}(${step.reference.label}, on ${step.on.join(', ')})`;
+      return `${step.keepsUnmatched ? 'leftJoin' : 'join'}(${step.reference.label}${step.on.length > 0 ? `, on ${step.on.join(', ')}` : ''})`;
     case 'time':
       if (!step.watermark) return `withEventTime(${step.field})`;
       return `withWatermark(${step.field}, ${formatDuration(step.watermark.delayMs)})`;

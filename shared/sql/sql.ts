@@ -6,6 +6,7 @@ import type { Json } from '../query/types.js';
 import type * as Compiler from './compile.js';
 import load from './load.cjs';
 import type { SqlOptions, SqlTable } from './options.js';
+import { noteTableNames } from './table-names.js';
 
 /** What a row holds, unless you name its type. */
 export type SqlValue = string | number | boolean | bigint | Date | null | SqlValue[] | { [field: string]: SqlValue };
@@ -32,5 +33,7 @@ export function sql<Row extends object = Record<string, SqlValue>>(
   tables: Readonly<Record<string, SqlTable>>,
   options: SqlOptions = {},
 ): Results<Row, OutputMode> {
-  return new SqlResults<Row>((load() as typeof Compiler).compile(text, tables, options));
+  const compiled = (load() as typeof Compiler).compile(text, tables, options);
+  noteTableNames(tables);
+  return new SqlResults<Row>(compiled);
 }

@@ -34,23 +34,19 @@ export function cast(expr: Expr, to: Type, isTry = false): Expr {
   return applied(isTry ? 'try_cast' : 'cast', to, [expr], convert, toName);
 }
 
-/** A cast that the query does not spell out. A literal that can never fit is a slip in the query. */
-function implicitCast(expr: Expr, to: Type): Expr {
-  if (expr.kind === 'literal' && expr.type.kind === 'string' && expr.value !== null) {
-    try {
-      converter(expr.type, to, false)?.(expr.value as never);
-    } catch {
-      refuse(
-        `${quoted(expr.value as string)} is used as ${typeName(to)}, which it is not. Correct it, or cast the other value.`,
-      );
-    }
+/** Text in the query that can never be the type that it is used as is a slip, and would cost every row. */
+export function checkLiteral(expr: Expr, to: Type): void {
+  if (expr.kind !== 'literal' || expr.type.kind !== 'string' || expr.value === null) return;
+  try {
+    converter(expr.type, to, false)?.(expr.value as never);
+  } catch {
+    refuse(`${quoted(expr.value as string)} is used as ${typeName(to)}, which it is not. Correct it, or cast the other value.`);
   }
-  return cast(expr, to);
 }
 
 /** An argument as the type that `who` takes. */
 export function argument(who: string, expr: Expr, to: Type): Expr {
-  if (castsImplicitly(expr.type, to)) return implicitCast(expr, to);
+  if (castsImplicitly(expr.type, to)) return (checkLiteral(expr, to), cast(expr, to));
   return refuse(
     `${who} takes ${typeName(to)}, and got ${typeName(expr.type)}. Convert it with CAST, or give another value.`,
   );
@@ -70,7 +66,7 @@ export function unified(who: string, exprs: readonly Expr[], readsText = true): 
     exprs.map((expr) => expr.type),
     readsText,
   );
-  return { type, args: exprs.map((expr) => implicitCast(expr, type)) };
+  return { type, args: exprs.map((expr) => cast(expr, type)) };
 }
 
 /** Never called with null. */

@@ -88,7 +88,7 @@ export function call(operation: Operation, type: Type, args: readonly Expr[]): E
   const simpler = operation.simplify?.(args);
   if (simpler) return simpler;
   const depth = 1 + args.reduce((most, arg) => Math.max(most, arg.depth), 0);
-  if (depth > 4 * LIMITS.nesting || args.reduce((sum, arg) => sum + arg.key.length, 0) > LIMITS.writtenOut) {
+  if (depth > 2 * LIMITS.nesting || args.reduce((sum, arg) => sum + arg.key.length, 0) > LIMITS.writtenOut) {
     refuse('This expression is too large once it is written out. Compute its parts in a subquery.');
   }
   const key = `${operation.name}${JSON.stringify(operation.detail) ?? ''}(${args.map((arg) => arg.key).join()})`;

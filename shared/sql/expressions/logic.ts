@@ -2,7 +2,7 @@ import { refuse } from '../syntax/refusal.js';
 import { BOOLEAN, checkComparable, isNested, NULL, type Type, typeName } from '../types/type.js';
 import { compareNumbers, comparer } from '../values/order.js';
 import { compareText } from '../values/text.js';
-import { argument, unified } from './casts.js';
+import { argument, checkLiteral, unified } from './casts.js';
 import { applied, call, type Expr, inlined, isCall, lazy, literal } from './expression.js';
 import type { Code } from './generate.js';
 
@@ -62,7 +62,7 @@ function comparisonCode(name: string, type: Type, [a, b]: readonly string[], cod
 
 export function comparison(name: string, left: Expr, right: Expr): Expr {
   const { type, args } = unified(name, [left, right]);
-  checkComparable(type);
+  for (const side of [left, right]) checkLiteral(side, checkComparable(type));
   if (name !== '<=>')
     return call(
       { name, isStrict: true, write: (values, code) => comparisonCode(name, type, values, code) },

@@ -53,6 +53,10 @@ export class Catalog {
     }
   }
 
+  has(name: string): boolean {
+    return this.scalars.has(name) || this.aggregates.has(name) || SPECIAL.includes(name);
+  }
+
   names(): string[] {
     return [...this.scalars.keys(), ...this.aggregates.keys(), ...SPECIAL, 'cast', 'try_cast'];
   }

@@ -71,7 +71,10 @@ function planProject(
   planner: Planner,
 ): Planned {
   const writtenOut = (expr: Expr): Expr => rewritten(expr, (part) => outputs.get(part as Column));
-  const stays = tests.findIndex((test) => !isSmall(test) && [...columnsIn([test])].some((each) => outputs.has(each)));
+  const stays = tests.findIndex((test) => {
+    const used = [...columnsIn([test])].flatMap((each) => outputs.get(each) ?? []);
+    return used.length > 0 && !(isSmall(test) && used.every(isSmall) && isSmall(writtenOut(test)));
+  });
   const [pushed, kept] = stays < 0 ? [tests, []] : [tests.slice(0, stays), tests.slice(stays)];
   const wanted = columnsIn(kept, new Set(needed));
   const before = planner.plan(input, columnsIn([...wanted].map(writtenOut)), pushed.map(writtenOut).flatMap(conjuncts));
@@ -80,7 +83,7 @@ function planProject(
     .map(([column, expr]) => [column, located(before, expr)] as const);
   const after = withValues(before, added);
   return filtered(
-    added.every(([, expr]) => isSmall(expr)) ? after : new Fields(after.times).apply(after, wanted),
+    kept.length === 0 && added.every(([, expr]) => isSmall(expr)) ? after : new Fields(after.times).apply(after, wanted),
     kept,
   );
 }

@@ -110,6 +110,7 @@ function referenceOf(fixed: Fixed, toRow: (rows: readonly Row[]) => Row): Refere
     inCode ?? build(new Map(await Promise.all(references.map(async (each) => [each, await loadOther(each)] as const))));
   return {
     label,
+    parts: references,
     refreshMs: Math.min(...references.map(({ refreshMs }) => refreshMs)),
     resources: references.flatMap(({ resources }) => resources),
     load,

@@ -87,7 +87,7 @@ function resolveCall(term: CallTerm, clause: Clause, context: Context): Expr {
   const { name, over } = term;
   const { catalog } = context;
   const who = `${name}()`;
-  if (!catalog.names().includes(name)) {
+  if (!catalog.has(name)) {
     refuse(
       `There is no function ${quoted(name)}. ${suggestion(name, catalog.names(), 'docs/sql.md lists them, and shows how to add your own.')}`,
     );
