@@ -57,6 +57,8 @@ export interface Aggregation extends Keyed {
   readonly aggregates: Readonly<Record<string, Aggregate>>;
   /** It also tells a `Fill` the time of each row's last event. */
   readonly feedsFill?: true;
+  /** Even in a simple query, a session closes only once the watermark is past its end, where a row still joins it. */
+  readonly awaitsTouch?: boolean;
 }
 
 /** Passes on the rows of windows, and adds one for each window in which a key has fallen silent. */

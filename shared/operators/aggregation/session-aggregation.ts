@@ -16,7 +16,7 @@ export function sessionAggregation(setting: Setting, aggregation: Aggregation, g
   const folds = new Folds(aggregation.aggregates);
   const closes = setting.mode === 'append';
   // An operator's row can lie at the very watermark, and must still join a session that ends there.
-  const waitMs = setting.plan.isSimple ? 0 : 1;
+  const waitMs = setting.plan.isSimple && !aggregation.awaitsTouch ? 0 : 1;
   return {
     waitsForWatermark: closes,
     closingTime: (latestMs) => (closes ? latestMs + gapMs + waitMs : MIN_TIME),

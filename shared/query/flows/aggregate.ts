@@ -6,18 +6,19 @@ import type { Aggregation, Flow } from '../graph.js';
 import { describeWindow, MAX_OVERLAP, type Window } from '../windows.js';
 import { fromNode, needEventTime, needFinalRows, needWatermark } from './flow.js';
 
-export interface AggregateOptions extends Pick<Aggregation, 'keys' | 'window' | 'aggregates'> {
+export interface AggregateOptions extends Pick<Aggregation, 'keys' | 'window' | 'aggregates' | 'awaitsTouch'> {
   /** A key gets a row for each window that starts within this long after its last event. */
   readonly silentKeysForMs?: number;
 }
 
-export function aggregate(input: Flow, { keys, window, aggregates, silentKeysForMs }: AggregateOptions): Flow {
+export function aggregate(input: Flow, options: AggregateOptions): Flow {
+  const { keys, window, aggregates, awaitsTouch, silentKeysForMs } = options;
   checkFields('aggregate', Object.keys(aggregates));
   checkFields('The result row', [...(window ? ['windowStart', 'windowEnd'] : []), ...keys, ...Object.keys(aggregates)]);
   for (const [name, each] of Object.entries(aggregates)) checkAggregate(input, name, each);
   if (window) checkWindow(input, window);
 
-  const node = { kind: 'aggregate', inputs: [input], keys, window, aggregates } as const;
+  const node = { kind: 'aggregate', inputs: [input], keys, window, aggregates, awaitsTouch } as const;
   const closes = window !== undefined && input.timing === 'watermark';
   const facts = {
     timing: window ? input.timing : 'none',
