@@ -5,3 +5,4 @@ import './overheating-webhook.js';
 import './file-temps.js';
 import './unpaid-orders.js';
 import './hourly-use.js';
+import './hottest-devices.js';

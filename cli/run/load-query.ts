@@ -13,7 +13,9 @@ import { codeOf, CommandError } from '../errors.js';
 export async function loadQuery(file: string, wanted: string | undefined): Promise<Query> {
   if (!statSync(file, { throwIfNoEntry: false })?.isFile()) throw new CommandError(`There is no query file ${file}.`);
   if (!/\.(?:[cm]?js|m?ts)$/.test(file)) {
-    throw new CommandError(`${file} is not a .ts, .mjs or .sql file. Name the query first, and its data after --input.`);
+    throw new CommandError(
+      `${file} is not a .ts, .mjs or .sql file. Name the query first, and its data after --input.`,
+    );
   }
   const exported = Object.entries(await importQuietly(file)).filter((entry): entry is [string, Query] =>
     isQuery(entry[1]),

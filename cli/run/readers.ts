@@ -12,7 +12,10 @@ export interface FormatOptions {
   readonly delimiter?: string;
 }
 
-export function readerWith(options: ReaderOptions<StandardSchemaV1>, { inputFormat, encoding, delimiter }: FormatOptions): FileReader<Row> {
+export function readerWith(
+  options: ReaderOptions<StandardSchemaV1>,
+  { inputFormat, encoding, delimiter }: FormatOptions,
+): FileReader<Row> {
   return createReader({
     ...options,
     format: inputFormat ?? options.format,

@@ -30,7 +30,12 @@ interface Extras {
 }
 
 /** Runs a plan over the inputs of each of its sources, and gives the exit code. */
-export async function runPlan(plan: Plan, bySource: readonly Input[][], options: RunOptions, { references, sort }: Extras): Promise<number> {
+export async function runPlan(
+  plan: Plan,
+  bySource: readonly Input[][],
+  options: RunOptions,
+  { references, sort }: Extras,
+): Promise<number> {
   const inputs = bySource.flat();
   const { live } = inputs.at(-1)!;
   const direct = new DirectRun(plan, {
@@ -57,7 +62,12 @@ export async function runPlan(plan: Plan, bySource: readonly Input[][], options:
   const progress = { bytes: 0 };
   try {
     for (const [at, own] of bySource.entries()) {
-      const batches = eventsOf(own, plan.sources[at].reader as FileReader<Row>, progress, live ? interrupt.signal : undefined);
+      const batches = eventsOf(
+        own,
+        plan.sources[at].reader as FileReader<Row>,
+        progress,
+        live ? interrupt.signal : undefined,
+      );
       for await (const events of live ? withTicks(batches, interrupt.signal) : batches) {
         const { oddTime } = direct;
         await show(await direct.push(events, at));

@@ -30,13 +30,17 @@ function readerFor(source: NamedSource, given: RunOptions): FileReader<Row> {
 }
 
 /** An input may name a table of sql(). For a stream that is its source, and for a reference the file stands in. */
-async function byTableNames(plan: Plan, given: readonly string[]): Promise<{ inputs: string[]; references: Map<Reference<Row>, Row[]> }> {
+async function byTableNames(
+  plan: Plan,
+  given: readonly string[],
+): Promise<{ inputs: string[]; references: Map<Reference<Row>, Row[]> }> {
   const all = joinsOf(plan).flatMap(({ reference }) => reference.parts ?? []);
   const references = new Map<Reference<Row>, Row[]>();
   const inputs: string[] = [];
   for (const input of given) {
     const [, name, path] = (!existsSync(input) && /^([^=]+)=(.+)$/s.exec(input)) || [];
-    const isNamed = (owner: object): boolean => !plan.sources.some((each) => each.name === name) && tableNamesOf(owner).includes(name);
+    const isNamed = (owner: object): boolean =>
+      !plan.sources.some((each) => each.name === name) && tableNamesOf(owner).includes(name);
     const [source, reference] = [plan.sources.find(({ reader }) => isNamed(reader)), all.find(isNamed)];
     if (reference?.schema) {
       const rows = await readRows(findInputs([path]), readerWith({ schema: reference.schema }, {}));

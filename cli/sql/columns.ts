@@ -24,17 +24,21 @@ export class Seen {
     const kind = depth > MOST_DEPTH ? 'other' : this.kindOf(value, isCell);
     this.count++;
     this.kinds.add(kind);
-    if (kind === 'array') for (const item of value as unknown[]) (this.items ??= new Seen()).add(item, isCell, depth + 1);
+    if (kind === 'array')
+      for (const item of value as unknown[]) (this.items ??= new Seen()).add(item, isCell, depth + 1);
     if (kind !== 'object') return;
     for (const [name, each] of Object.entries(value)) {
-      if (!this.fields.has(name) && this.fields.size < MOST_FIELDS && name !== '__proto__') this.fields.set(name, new Seen());
+      if (!this.fields.has(name) && this.fields.size < MOST_FIELDS && name !== '__proto__')
+        this.fields.set(name, new Seen());
       this.fields.get(name)?.add(each, isCell, depth + 1);
     }
   }
 
   /** The fields that hold a time in every row. */
   timeFields(): string[] {
-    return [...this.fields].flatMap(([name, { kinds, count }]) => (kinds.size === 1 && kinds.has('time') && count === this.count ? name : []));
+    return [...this.fields].flatMap(([name, { kinds, count }]) =>
+      kinds.size === 1 && kinds.has('time') && count === this.count ? name : [],
+    );
   }
 
   /** Of a sample, whole numbers are taken as DOUBLE, since a later one may have a fraction. */
@@ -55,14 +59,25 @@ export class Seen {
 
   /** `time` names the event time, which may be an epoch number. */
   rowSchema(traits: Parameters<Seen['schema']>[0], time?: string): z.ZodObject {
-    return z.object(Object.fromEntries([...this.fields].map(([name, seen]) => [name, name === time ? timestamp() : seen.schema(traits).nullish()])));
+    return z.object(
+      Object.fromEntries(
+        [...this.fields].map(([name, seen]) => [name, name === time ? timestamp() : seen.schema(traits).nullish()]),
+      ),
+    );
   }
 
   private kindOf(value: unknown, isCell: boolean): Kind {
     if (typeof value === 'boolean') return 'boolean';
     if (typeof value === 'number') return Number.isSafeInteger(value) ? 'whole' : 'number';
     if (typeof value === 'bigint') return 'huge';
-    if (typeof value !== 'string') return value instanceof Date ? 'time' : Array.isArray(value) ? 'array' : isRecord(value) && !ArrayBuffer.isView(value) ? 'object' : 'other';
+    if (typeof value !== 'string')
+      return value instanceof Date
+        ? 'time'
+        : Array.isArray(value)
+          ? 'array'
+          : isRecord(value) && !ArrayBuffer.isView(value)
+            ? 'object'
+            : 'other';
     if (this.kinds.has('text')) return 'text';
     if (TIME.test(value) && readTime(value) instanceof Date) return 'time';
     if (!isCell) return 'text';

@@ -54,20 +54,26 @@ export async function fileTable(name: string, paths: readonly string[], options:
   }
   isText &&= seen.count === 0;
   if (isText) seen.add({ value: 'text' }, false);
-  if (seen.count === 0) throw new CommandError(`The columns of ${name} cannot be told, since ${paths.join(', ')} has no row${fault ? `: ${fault}` : ''}.`);
+  if (seen.count === 0)
+    throw new CommandError(
+      `The columns of ${name} cannot be told, since ${paths.join(', ')} has no row${fault ? `: ${fault}` : ''}.`,
+    );
   return { name, inputs, seen, isCsv, isText, isLive: inputs[0].live };
 }
 
 /** Reads the start of an input that cannot be read twice, and gives it back whole. */
 async function sampled(input: Input): Promise<{ inputs: Input[]; samples: Input[] }> {
-  if (process.stdin.isTTY && input.name === 'stdin') process.stderr.write('Type rows, one a line. The first tell the columns.\n');
+  if (process.stdin.isTTY && input.name === 'stdin')
+    process.stderr.write('Type rows, one a line. The first tell the columns.\n');
   const rest = chunksOf(input);
   const head: Uint8Array[] = [];
   let [size, hasLine] = [0, false];
   let next = rest.next();
   for (;;) {
     const pause = new AbortController();
-    const result = await Promise.race([next, ...(hasLine ? [sleep(PAUSE_MS, undefined, pause)] : [])]).finally(() => pause.abort());
+    const result = await Promise.race([next, ...(hasLine ? [sleep(PAUSE_MS, undefined, pause)] : [])]).finally(() =>
+      pause.abort(),
+    );
     if (result?.done) {
       const whole = [{ name: input.name, live: false, size, open: () => Readable.from(head) }];
       return { inputs: whole, samples: whole };
@@ -85,5 +91,8 @@ async function sampled(input: Input): Promise<{ inputs: Input[]; samples: Input[
   }
   const start = Buffer.concat(head);
   const lines = start.subarray(0, start.lastIndexOf('\n') + 1);
-  return { inputs: [{ ...input, open: () => Readable.from(all()) }], samples: [{ ...input, open: () => Readable.from([lines]) }] };
+  return {
+    inputs: [{ ...input, open: () => Readable.from(all()) }],
+    samples: [{ ...input, open: () => Readable.from([lines]) }],
+  };
 }

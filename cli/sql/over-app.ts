@@ -17,14 +17,19 @@ export async function overApp(text: string, options: ClientOptions): Promise<Pri
   if (!names.includes('from')) return compileToPrint(text, {}, {}, true);
   const client = new Client(options);
   const { queries } = await client.get<{ queries: QueryStatus[] }>(['queries']);
-  const known = queries.flatMap(({ query }) => [query.replaceAll('-', '_'), query].map((name) => [name, query] as const));
+  const known = queries.flatMap(({ query }) =>
+    [query.replaceAll('-', '_'), query].map((name) => [name, query] as const),
+  );
   const tables: Record<string, Row[]> = {};
   const schemas: Record<string, ReturnType<Seen['rowSchema']>> = {};
   const faults = new Map<string, string>();
   for (const [name, query] of new Map(known)) {
     // The word may be no table's name, so a failure counts only if the query then lacks a table.
-    const rows = names.includes(name) ? await rowsOf(client, query).catch((error: Error) => (faults.set(name, error.message), [])) : [];
-    if (names.includes(name) && rows.length === 0 && !faults.has(name)) faults.set(name, `The query ${query} has written no rows yet.`);
+    const rows = names.includes(name)
+      ? await rowsOf(client, query).catch((error: Error) => (faults.set(name, error.message), []))
+      : [];
+    if (names.includes(name) && rows.length === 0 && !faults.has(name))
+      faults.set(name, `The query ${query} has written no rows yet.`);
     const seen = new Seen();
     for (const row of rows) seen.add(row, false);
     const schema = seen.rowSchema({ isCsv: false, isSample: false });
@@ -35,7 +40,8 @@ export async function overApp(text: string, options: ClientOptions): Promise<Pri
   try {
     return compileToPrint(text, tables, { schemas }, true);
   } catch (error) {
-    const fault = error instanceof QueryError && [...faults].find(([name]) => error.message.startsWith(`The columns of "${name}"`));
+    const fault =
+      error instanceof QueryError && [...faults].find(([name]) => error.message.startsWith(`The columns of "${name}"`));
     throw fault ? new CommandError(fault[1]) : error;
   }
 }
@@ -45,7 +51,8 @@ async function rowsOf(client: Client, query: string): Promise<Row[]> {
   let continuation: string | undefined;
   do {
     const page = await client.get<RowList>(['queries', query, 'rows'], { limit: MAX_LIMIT, continuation });
-    if (rows.push(...page.rows) > MOST_ROWS) throw new CommandError(`${query} has more than ${MOST_ROWS} rows. Query its sink directly.`);
+    if (rows.push(...page.rows) > MOST_ROWS)
+      throw new CommandError(`${query} has more than ${MOST_ROWS} rows. Query its sink directly.`);
     continuation = page.continuation ?? undefined;
   } while (continuation);
   return rows;

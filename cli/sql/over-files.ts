@@ -20,9 +20,16 @@ import type { FileTable } from './file-table.js';
 type Role = 'reference' | { readonly time?: string; readonly delay?: string };
 
 const MOST_TRIES = 32;
+/** A file's times may lie in the future, and Spark reads those too. */
+const ANY_TIME = { maxClockSkew: '500000 weeks' } as const;
 
 /** Nothing tells a stream from a reference in a file, or which time is the event's, so it takes the first choice that the query can run with. */
-export function arrange(text: string, tables: readonly FileTable[], watermarks: readonly string[], options: FormatOptions): Printed {
+export function arrange(
+  text: string,
+  tables: readonly FileTable[],
+  watermarks: readonly string[],
+  options: FormatOptions,
+): Printed {
   const isLive = tables.some((table) => table.isLive);
   let first: QueryError | undefined;
   for (const roles of choices(text, tables, statedRoles(tables, watermarks))) {
@@ -35,7 +42,9 @@ export function arrange(text: string, tables: readonly FileTable[], watermarks: 
       first ??= error;
     }
   }
-  const hint = first!.message.includes('withWatermark()') ? '\n\nHere, --watermark NAME.COLUMN="5 seconds" takes the place of withWatermark().' : '';
+  const hint = first!.message.includes('withWatermark()')
+    ? '\n\nHere, --watermark NAME.COLUMN="5 seconds" takes the place of withWatermark().'
+    : '';
   throw new CommandError(first!.message + hint);
 }
 
@@ -45,8 +54,13 @@ function statedRoles(tables: readonly FileTable[], watermarks: readonly string[]
     const [, name, time, delay] = /^([^.]+)\.([^=]+)(?:=(.+))?$/s.exec(argument) ?? [];
     const at = tables.findIndex((table) => table.name === name);
     if (!tables[at]?.seen.fields.has(time)) {
-      const known = at < 0 ? tables.map((table) => `${table.name}.COLUMN`) : [...tables[at].seen.fields.keys()].map((field) => `${name}.${field}`);
-      throw new CommandError(`--watermark ${quote(argument)} names no column. Use one of ${known.slice(0, 12).join(', ')}.`);
+      const known =
+        at < 0
+          ? tables.map((table) => `${table.name}.COLUMN`)
+          : [...tables[at].seen.fields.keys()].map((field) => `${name}.${field}`);
+      throw new CommandError(
+        `--watermark ${quote(argument)} names no column. Use one of ${known.slice(0, 12).join(', ')}.`,
+      );
     }
     roles[at] = { time, delay };
   }
@@ -55,14 +69,18 @@ function statedRoles(tables: readonly FileTable[], watermarks: readonly string[]
 
 function choices(text: string, tables: readonly FileTable[], stated: readonly (Role | undefined)[]): Role[][] {
   // No delay can be guessed for live input, and the rest is read before it starts.
-  if (tables.some(({ isLive }) => isLive)) return [tables.map(({ isLive }, at) => (isLive ? (stated[at] ?? {}) : 'reference'))];
+  if (tables.some(({ isLive }) => isLive))
+    return [tables.map(({ isLive }, at) => (isLive ? (stated[at] ?? {}) : 'reference'))];
   const names = namesIn(text);
   const options = tables.map(({ seen }, at): Role[] => {
     const times = seen.timeFields().filter((field) => names.includes(field.toLowerCase()));
     return stated[at] ? [stated[at]] : [...times.map((time) => ({ time })), 'reference'];
   });
   const timed = options
-    .reduce<Role[][]>((all, own) => all.flatMap((before) => own.map((role) => [...before, role])).slice(0, MOST_TRIES), [[]])
+    .reduce<Role[][]>(
+      (all, own) => all.flatMap((before) => own.map((role) => [...before, role])).slice(0, MOST_TRIES),
+      [[]],
+    )
     .filter((roles) => roles.some((role) => role !== 'reference'));
   if (stated.some(Boolean)) return timed;
   const one = tables.map((_, main) => tables.map((_, at): Role => (at === main ? {} : 'reference')));
@@ -79,19 +97,27 @@ function tableOf(table: FileTable, role: Role, options: FormatOptions): SqlTable
   const reader: FileReader<Row> = readerWith({ schema }, options);
   const label = `input(${name})`;
   if (role === 'reference') {
-    const reference: Reference<Row> = { label, refreshMs: Infinity, resources: [], load: () => readRows(inputs, reader) };
+    const reference: Reference<Row> = {
+      label,
+      refreshMs: Infinity,
+      resources: [],
+      load: () => readRows(inputs, reader),
+    };
     return reference;
   }
   const open = (): never => {
     throw new CommandError(`${label} is read only by the command line.`);
   };
   const rows = stream<Record<string, Date>>({ label, reader: reader as FileReader<never>, resources: () => [], open });
-  return role.time === undefined ? rows : rows.withWatermark(role.time, (role.delay ?? '0 seconds') as Duration);
+  return role.time === undefined
+    ? rows
+    : rows.withWatermark(role.time, (role.delay ?? '0 seconds') as Duration, ANY_TIME);
 }
 
 /** In the mode that gives each row as seldom as it can. */
 export function planOf(flow: Flow): Plan {
-  const planIn = (mode: Plan['mode']): Plan => createQuery(flow, { ...memorySink(), label: 'standard output' }, { name: 'sql', mode }).plan;
+  const planIn = (mode: Plan['mode']): Plan =>
+    createQuery(flow, { ...memorySink(), label: 'standard output' }, { name: 'sql', mode }).plan;
   if (!flow.changes) return planIn('append');
   const complete = planIn('complete');
   const last = computationOf(complete);

@@ -26,13 +26,16 @@ export async function runSql(text: string, given: SqlCommandOptions): Promise<nu
   const names = namesIn(text);
   const tables: FileTable[] = [];
   for (const [name, paths] of pathsByName(options.input, names)) tables.push(await fileTable(name, paths, options));
-  if (tables.filter(({ isLive }) => isLive).length > 1) throw new CommandError('Only one input can be live. For more, use `tidemark dev`.');
+  if (tables.filter(({ isLive }) => isLive).length > 1)
+    throw new CommandError('Only one input can be live. For more, use `tidemark dev`.');
   const query = arrange(text, tables, options.watermark ?? [], options);
   if (!isFlow(query.rows)) return printFixed(query, options);
 
   const plan = planOf(query.rows);
   if (options.explain) return explain(query, describePlan(plan));
-  const inputs = plan.sources.map((source) => [...tables.find(({ name }) => source.label === `input(${name})`)!.inputs]);
+  const inputs = plan.sources.map((source) => [
+    ...tables.find(({ name }) => source.label === `input(${name})`)!.inputs,
+  ]);
   return runPlan(plan, inputs, options, { sort: query.sort });
 }
 
@@ -42,11 +45,13 @@ function pathsByName(inputs: readonly string[], words: readonly string[]): Map<s
   for (const input of inputs) {
     const [, given, path = input] = (!existsSync(input) && /^([^=]+)=(.+)$/s.exec(input)) || [];
     const after = new Set(words.filter((word, at) => /^(from|join)$/.test(words[at - 1]) && word !== 'select'));
-    if (given === undefined && after.size !== 1) throw new CommandError(`Say which table ${input} is, as in --input NAME=${input}.`);
+    if (given === undefined && after.size !== 1)
+      throw new CommandError(`Say which table ${input} is, as in --input NAME=${input}.`);
     const name = given ?? [...after][0];
     paths.set(name, [...(paths.get(name) ?? []), path]);
   }
-  if (inputs.filter((input) => /(^|=)-$/.test(input)).length > 1) throw new CommandError('Standard input can be only one table.');
+  if (inputs.filter((input) => /(^|=)-$/.test(input)).length > 1)
+    throw new CommandError('Standard input can be only one table.');
   return paths;
 }
 
@@ -59,14 +64,18 @@ function explain({ columns }: Printed, [first, ...steps]: readonly string[]): nu
 async function printFixed(query: Printed, options: SqlCommandOptions): Promise<number> {
   const { references, rows: rowsOf, label } = query.rows as Fixed;
   if (options.explain) return explain(query, [`all the rows of ${label}, at once`]);
-  const loaded = new Map(await Promise.all(references.map(async (each) => [each, await each.load({ settings: {} })] as const)));
+  const loaded = new Map(
+    await Promise.all(references.map(async (each) => [each, await each.load({ settings: {} })] as const)),
+  );
   let rows: readonly Row[];
   try {
     rows = rowsOf(loaded);
   } catch (error) {
     throw new CommandError(printable(messageOf(error)));
   }
-  const plain = JSON.stringify(query.sort?.(rows) ?? rows, (_, value: unknown) => (typeof value === 'bigint' ? String(value) : value));
+  const plain = JSON.stringify(query.sort?.(rows) ?? rows, (_, value: unknown) =>
+    typeof value === 'bigint' ? String(value) : value,
+  );
   if (rows.length > 0) await new Printer(options.format).print((JSON.parse(plain) as Row[]).map((row) => ({ row })));
   return 0;
 }

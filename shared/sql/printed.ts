@@ -23,7 +23,12 @@ export interface Printed {
 
 const ORDER = '\0order';
 
-export function compileToPrint(text: string, tables: Readonly<Record<string, SqlTable>>, options: SqlOptions, sorts: boolean): Printed {
+export function compileToPrint(
+  text: string,
+  tables: Readonly<Record<string, SqlTable>>,
+  options: SqlOptions,
+  sorts: boolean,
+): Printed {
   return pointingAt(text, () => {
     const query = resolve(text, tables, options);
     const { order, scope } = query;

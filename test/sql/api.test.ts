@@ -1,5 +1,16 @@
 import { execFileSync } from 'node:child_process';
-import { blobReference, count, defineAggregate, eventHub, memorySink, sql, stream, sum, timestamp, tumbling } from 'tidemark';
+import {
+  blobReference,
+  count,
+  defineAggregate,
+  eventHub,
+  memorySink,
+  sql,
+  stream,
+  sum,
+  timestamp,
+  tumbling,
+} from 'tidemark';
 import { testQuery } from 'tidemark/testing';
 import { expect, onTestFinished, test, vi } from 'vitest';
 import { z } from 'zod';
@@ -10,7 +21,11 @@ const rowsOf = async (text, events, mode = 'append', given = tables, options = {
 const temps = [1, 2, 6].map((temp) => ({ device: 'd1', temp }));
 
 test('a result of the builder is a table, whose windows a later window can use', async () => {
-  const fine = readings.filter(({ temp }) => temp > 1).groupBy('device').window(tumbling('1 second')).aggregate({ total: sum('temp') });
+  const fine = readings
+    .filter(({ temp }) => temp > 1)
+    .groupBy('device')
+    .window(tumbling('1 second'))
+    .aggregate({ total: sum('temp') });
   const text = "SELECT window.end AS closes, max(total) AS peak FROM fine GROUP BY window(windowStart, '1 minute')";
   expect(await rowsOf(text, temps, 'append', { fine })).toEqual([{ closes: at(60), peak: 6 }]);
 });
@@ -18,10 +33,14 @@ test('a result of the builder is a table, whose windows a later window can use',
 test('a result of SQL takes further steps, and is the table of another', async () => {
   const doubled = sql('SELECT time + INTERVAL 1 MINUTE AS later, temp * 2 AS twice FROM readings', { readings });
   const text = "SELECT window.start AS start, sum(twice) AS total FROM doubled GROUP BY window(later, '1 minute')";
-  expect(await rowsOf(text, temps, 'append', { doubled: doubled.filter(({ twice }) => twice > 2) })).toEqual([{ start: at(60), total: 16 }]);
+  expect(await rowsOf(text, temps, 'append', { doubled: doubled.filter(({ twice }) => twice > 2) })).toEqual([
+    { start: at(60), total: 16 },
+  ]);
 
   const counted = doubled.filter(({ later }) => later.getUTCSeconds() > 0).aggregate({ n: count() });
-  expect((await outcomeOf(counted.writeTo(memorySink(), { name: 'test', mode: 'update' }), temps)).rows).toEqual([{ n: 2 }]);
+  expect((await outcomeOf(counted.writeTo(memorySink(), { name: 'test', mode: 'update' }), temps)).rows).toEqual([
+    { n: 2 },
+  ]);
 });
 
 test('a declared schema describes a mapped stream, and a value that breaks it is a dead letter', async () => {
@@ -29,14 +48,23 @@ test('a declared schema describes a mapped stream, and a value that breaks it is
     .map(({ time, temp }) => ({ time, heat: temp === 2 ? 'two' : temp }))
     .withWatermark('time', '1 second');
   const schemas = { mapped: z.object({ time: timestamp(), heat: z.number() }) };
-  const query = queryOf("SELECT sum(heat) AS heat FROM mapped GROUP BY window(time, '1 hour')", 'append', { mapped }, { schemas });
-  expect(await outcomeOf(query, temps)).toEqual({ rows: [{ heat: 7 }], letters: [expect.stringContaining('Expected DOUBLE')] });
+  const query = queryOf(
+    "SELECT sum(heat) AS heat FROM mapped GROUP BY window(time, '1 hour')",
+    'append',
+    { mapped },
+    { schemas },
+  );
+  expect(await outcomeOf(query, temps)).toEqual({
+    rows: [{ heat: 7 }],
+    letters: [expect.stringContaining('Expected DOUBLE')],
+  });
 });
 
 test('a reference is read again at each refresh, also through a subquery', async () => {
   const rooms = blobReference('reference', 'rooms.csv', { schema: z.object({ device: z.string(), room: z.string() }) });
   const rows = [{ device: 'D1', room: 'lab' }];
-  const text = 'SELECT room FROM (SELECT lower(device) AS device, max(room) AS room FROM rooms GROUP BY 1) JOIN readings USING (device)';
+  const text =
+    'SELECT room FROM (SELECT lower(device) AS device, max(room) AS room FROM rooms GROUP BY 1) JOIN readings USING (device)';
   const run = testQuery(queryOf(text, 'append', { readings, rooms }), { references: [{ reference: rooms, rows }] });
   await run.send([{ time: at(0), device: 'd1' }]);
   rows.push({ device: 'd1', room: 'roof' });
@@ -46,14 +74,25 @@ test('a reference is read again at each refresh, also through a subquery', async
 });
 
 test('parameters, functions and aggregates of the user', async () => {
-  const product = defineAggregate({ name: 'product', create: () => 1, add: (a, b) => a * b, merge: (a, b) => a * b, result: (a) => a });
+  const product = defineAggregate({
+    name: 'product',
+    create: () => 1,
+    add: (a, b) => a * b,
+    merge: (a, b) => a * b,
+    result: (a) => a,
+  });
   const options = {
     parameters: { size: '1 minute', since: new Date(at(1)), devices: ['d1'] },
-    functions: { product: { returns: 'DOUBLE', aggregate: product }, Label: { returns: 'STRING', run: (time, site) => `${time.getUTCFullYear()} ${site}` } },
+    functions: {
+      product: { returns: 'DOUBLE', aggregate: product },
+      Label: { returns: 'STRING', run: (time, site) => `${time.getUTCFullYear()} ${site}` },
+    },
   };
   const text = `SELECT label(time, site) AS label, product(temp) AS every, product(DISTINCT temp) AS different FROM readings
     WHERE time >= :since AND array_contains(:devices, device) GROUP BY window(time, :size), 1`;
-  expect(await rowsOf(text, [...temps, temps[2]], 'append', tables, options)).toEqual([{ label: '2024 null', every: 72, different: 12 }]);
+  expect(await rowsOf(text, [...temps, temps[2]], 'append', tables, options)).toEqual([
+    { label: '2024 null', every: 72, different: 12 },
+  ]);
 });
 
 test("the builder's aggregates, and days in a time zone", async () => {
@@ -70,16 +109,34 @@ test('a sum of whole numbers loses no digit, and a column that nothing reads cos
   expect(await rowsOf(text, events, 'update')).toEqual([{ total: '18014398509481983' }]);
 });
 
-test.each(['append', 'update', 'complete'])('DISTINCT and the first row of each key can be written in %s mode', async (mode) => {
-  expect(await rowsOf('SELECT DISTINCT device FROM readings', temps, mode)).toEqual([{ device: 'd1' }]);
-  const text = 'SELECT temp FROM (SELECT *, row_number() OVER (PARTITION BY device ORDER BY time) AS nth FROM readings) WHERE nth = 1';
-  expect(await rowsOf(text, temps, mode)).toEqual([{ temp: 1 }]);
-});
+test.each(['append', 'update', 'complete'])(
+  'DISTINCT and the first row of each key can be written in %s mode',
+  async (mode) => {
+    expect(await rowsOf('SELECT DISTINCT device FROM readings', temps, mode)).toEqual([{ device: 'd1' }]);
+    const text =
+      'SELECT temp FROM (SELECT *, row_number() OVER (PARTITION BY device ORDER BY time) AS nth FROM readings) WHERE nth = 1';
+    expect(await rowsOf(text, temps, mode)).toEqual([{ temp: 1 }]);
+  },
+);
 
 test('sessions of a stream that names no event time stay open, in complete mode', async () => {
   const untimed = stream(eventHub('readings', { schema: Reading }));
-  const text = "SELECT session_window.end AS ended, count(*) AS n FROM untimed GROUP BY session_window(time, '5 seconds')";
+  const text =
+    "SELECT session_window.end AS ended, count(*) AS n FROM untimed GROUP BY session_window(time, '5 seconds')";
   expect(await rowsOf(text, temps, 'complete', { untimed })).toEqual([{ ended: at(7), n: 3 }]);
+});
+
+test('an event at the very end of a session, and exactly the delay behind, still joins it', async () => {
+  const run = testQuery(
+    queryOf("SELECT count(*) AS n FROM readings GROUP BY device, session_window(time, '2 seconds')"),
+  );
+  await run.send([
+    { time: at(0), device: 'd1' },
+    { time: at(7), device: 'd2' },
+  ]);
+  await run.send([{ time: at(2), device: 'd1' }]);
+  await run.finish();
+  expect(run.rows()).toEqual([{ n: 2 }, { n: 1 }]);
 });
 
 test('an edit to filters, aliases, expressions and the order of keys keeps the state', async () => {
@@ -98,14 +155,18 @@ test('a join keeps its rows through an edit, unless that reads a column which th
   const joined = (columns) => queryOf(`SELECT ${columns} FROM readings r JOIN alarms a USING (device)`);
   const run = testQuery(joined('temp, level, kind'));
   await run.send([{ time: at(0), device: 'd1', temp: 1, site: 'north' }], { source: 'readings' });
-  await expect(run.restart(joined('temp, r.site, kind'))).rejects.toThrow('the rows that its join holds lack left.site');
+  await expect(run.restart(joined('temp, r.site, kind'))).rejects.toThrow(
+    'the rows that its join holds lack left.site',
+  );
   await run.restart(joined('upper(kind) AS kind, temp + 1 AS more'));
   await run.send([{ id: 'a', time: at(1), device: 'd1', kind: 'fire' }], { source: 'alarms' });
   expect(run.rows()).toEqual([{ kind: 'FIRE', more: 2 }]);
 });
 
 test('no name or literal becomes code, and none reaches a prototype', async () => {
-  const odd = stream(eventHub('readings', { schema: z.object({ 'marker"]': z.string(), toString: z.unknown().optional() }) }));
+  const odd = stream(
+    eventHub('readings', { schema: z.object({ 'marker"]': z.string(), toString: z.unknown().optional() }) }),
+  );
   const made = vi.spyOn(globalThis, 'Function');
   onTestFinished(() => made.mockRestore());
   const text = `SELECT \`marker"]\` || 'marker\\'' AS \`marker}\`, named_struct('__proto__', 4711) AS \`__proto__\`, count(*) AS constructor FROM odd GROUP BY ALL`;

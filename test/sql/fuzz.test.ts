@@ -14,7 +14,23 @@ const queries = cases.flatMap(({ sql }) => (sql ? [split(sql.replace(/--.*/, '')
 const words = [
   ...queries.flat(),
   ...cases.flatMap(({ expressions = {} }) => Object.keys(expressions).flatMap(split)),
-  ...['`', '"', "'", '\\', '/*', '--', '\0', '😀', '\ud800', ':p', '1e999', '__proto__', 'constructor', '``', '9'.repeat(40)],
+  ...[
+    '`',
+    '"',
+    "'",
+    '\\',
+    '/*',
+    '--',
+    '\0',
+    '😀',
+    '\ud800',
+    ':p',
+    '1e999',
+    '__proto__',
+    'constructor',
+    '``',
+    '9'.repeat(40),
+  ],
 ];
 
 /** Anything but a plan or an error that points at the text fails the test. */
@@ -23,7 +39,8 @@ function verdictOn(text, define = () => queryOf(text, 'update')) {
     define();
     return 'accepted';
   } catch (error) {
-    if (error instanceof QueryError && /\.\n\n.*\n *\^$|[?…]\n\n.*\n *\^$|^Query "test"/.test(error.message)) return error.message;
+    if (error instanceof QueryError && /\.\n\n.*\n *\^$|[?…]\n\n.*\n *\^$|^Query "test"/.test(error.message))
+      return error.message;
     throw new Error(`${JSON.stringify(text.slice(0, 600))} gave ${error.stack}`, { cause: error });
   }
 }
@@ -52,7 +69,10 @@ test('any function of any arguments is refused, or gives values, or fails with a
     { n: 2n ** 62n, x: 1e300, s: '', b: false, at: new Date(-6e13), list: [], o: { a: null } },
     {},
   ];
-  const leaves = "n|n|x|s|s|b|at|list|o|NULL|0|-1|2|1.50|'1'|'a'|'yyyy'|DATE '2024-02-29'|INTERVAL 1 DAY|INTERVAL 1 MONTH|array()".split('|');
+  const leaves =
+    "n|n|x|s|s|b|at|list|o|NULL|0|-1|2|1.50|'1'|'a'|'yyyy'|DATE '2024-02-29'|INTERVAL 1 DAY|INTERVAL 1 MONTH|array()".split(
+      '|',
+    );
   const types = 'INT BIGINT DOUBLE STRING DATE TIMESTAMP BOOLEAN DECIMAL(4,1) ARRAY<STRING>'.split(' ');
   const term = (depth) =>
     depth === 0
@@ -60,7 +80,8 @@ test('any function of any arguments is refused, or gives values, or fails with a
       : pick(
           () => `${pick(...names)}(${Array.from({ length: pick(1, 1, 2, 2, 3) }, () => term(below(depth)))})`,
           () => `${pick(...names)}(${term(depth - 1)})`,
-          () => `(${term(below(depth))} ${pick(...'+ - * / % div || = < <=> AND LIKE RLIKE'.split(' '))} ${term(below(depth))})`,
+          () =>
+            `(${term(below(depth))} ${pick(...'+ - * / % div || = < <=> AND LIKE RLIKE'.split(' '))} ${term(below(depth))})`,
           () => `CAST(${term(depth - 1)} AS ${pick(...types)})`,
         )();
   let values = 0;
@@ -83,7 +104,8 @@ test('any function of any arguments is refused, or gives values, or fails with a
 });
 
 const repeat = (count, make, separator = ', ') => Array.from({ length: count }, (_, at) => make(at)).join(separator);
-const views = (count, body) => `WITH v0 AS (SELECT level AS a FROM readings), ${repeat(count, (at) => `v${at + 1} AS (${body(`v${at}`)})`)} SELECT * FROM v${count}`;
+const views = (count, body) =>
+  `WITH v0 AS (SELECT level AS a FROM readings), ${repeat(count, (at) => `v${at + 1} AS (${body(`v${at}`)})`)} SELECT * FROM v${count}`;
 
 // Each would take years, or the whole stack, if its limit were missing.
 test.each([
@@ -97,16 +119,40 @@ test.each([
   ['types', `SELECT NULL::${'ARRAY<'.repeat(10_000)}`, 'nests more than 200'],
   ['joins', `SELECT 1 FROM ${repeat(5000, () => 'rooms')}`, 'nests more than 200'],
   ['unions', repeat(2000, () => 'SELECT id FROM readings', ' UNION ALL '), 'more than 300 tables'],
-  ['views that double their rows', views(60, (last) => `SELECT * FROM ${last} UNION ALL SELECT * FROM ${last}`), 'more than 300 tables'],
+  [
+    'views that double their rows',
+    views(60, (last) => `SELECT * FROM ${last} UNION ALL SELECT * FROM ${last}`),
+    'more than 300 tables',
+  ],
   ['views that double their columns', views(60, (last) => `SELECT *, * FROM ${last}`), 'too large'],
-  ['views that double a struct', views(60, (last) => `SELECT named_struct('l', a, 'r', a) AS a FROM ${last}`), 'more than 2000 fields'],
-  ['aliases that double', `SELECT level AS a0, ${repeat(60, (at) => `a${at} + a${at} AS a${at + 1}`)} FROM readings`, 'too large'],
-  ['the subject of CASE', `SELECT ${'CASE '.repeat(40)}level${' WHEN 1 THEN 2 WHEN 2 THEN 1 END'.repeat(40)} FROM readings`, 'too large'],
-  ['constants that grow', `SELECT ${'replace('.repeat(40)}'aa'${", 'a', 'aaaaaaaa')".repeat(40)} FROM readings`, 'too large'],
+  [
+    'views that double a struct',
+    views(60, (last) => `SELECT named_struct('l', a, 'r', a) AS a FROM ${last}`),
+    'more than 2000 fields',
+  ],
+  [
+    'aliases that double',
+    `SELECT level AS a0, ${repeat(60, (at) => `a${at} + a${at} AS a${at + 1}`)} FROM readings`,
+    'too large',
+  ],
+  [
+    'the subject of CASE',
+    `SELECT ${'CASE '.repeat(40)}level${' WHEN 1 THEN 2 WHEN 2 THEN 1 END'.repeat(40)} FROM readings`,
+    'too large',
+  ],
+  [
+    'constants that grow',
+    `SELECT ${'replace('.repeat(40)}'aa'${", 'a', 'aaaaaaaa')".repeat(40)} FROM readings`,
+    'too large',
+  ],
   ['views that double an expression', views(60, (last) => `SELECT a + a AS a FROM ${last} WHERE a > 0`), 'accepted'],
   ['a long list', `SELECT id FROM readings WHERE level IN (${repeat(10_000, (at) => at)})`, 'accepted'],
   ['a long OR', `SELECT id FROM readings WHERE ${repeat(2000, (at) => `level = ${at}`, ' OR ')}`, 'accepted'],
-  ['a long CASE', `SELECT CASE level ${repeat(2000, (at) => `WHEN ${at} THEN 'a'`, ' ')} END AS v FROM readings`, 'accepted'],
+  [
+    'a long CASE',
+    `SELECT CASE level ${repeat(2000, (at) => `WHEN ${at} THEN 'a'`, ' ')} END AS v FROM readings`,
+    'accepted',
+  ],
   ['the deepest sum', `SELECT ${repeat(190, () => 'level', ' % ')} AS v FROM readings`, 'accepted'],
 ])('a large text meets a limit, or is planned: %s', (_, text, verdict) => {
   expect(verdictOn(text, () => queryOf(text, 'append', tables))).toContain(verdict);

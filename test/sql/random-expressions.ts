@@ -5,7 +5,10 @@ import { both, either } from './draw.js';
  * of quarters, so that no sum depends on its order.
  */
 export function expressions({ pick, below }) {
-  const deeper = (leaves, branches) => (depth = 2) => (depth === 0 || below(3) === 0 ? pick(...leaves) : pick(...branches)(depth - 1));
+  const deeper =
+    (leaves, branches) =>
+    (depth = 2) =>
+      depth === 0 || below(3) === 0 ? pick(...leaves) : pick(...branches)(depth - 1);
   const whole = deeper(
     ['n', 'n', 'n', '2', 'length(k)'],
     [

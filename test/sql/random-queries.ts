@@ -10,7 +10,8 @@ const COLUMNS = { id: 'string', time: 'timestamp', k: 'string', n: 'bigint', x: 
 const START_MS = Date.UTC(2024, 5, 1);
 const millis = (time) => both`${either('unix_millis', 'epoch_ms')}(${time})`;
 const seconds = (count) => `INTERVAL ${count} SECONDS`;
-const idOf = (...parts) => parts.reduce((id, part) => both`${id} || '/' || coalesce(CAST(${part} AS STRING), '-')`, "''");
+const idOf = (...parts) =>
+  parts.reduce((id, part) => both`${id} || '/' || coalesce(CAST(${part} AS STRING), '-')`, "''");
 
 /** A query, its input in the form of a recorded case, and the kinds of operator that it has. */
 export function drawCase(seed: number) {
@@ -18,7 +19,11 @@ export function drawCase(seed: number) {
   const { pick, below } = choose;
   const { whole, quarters, text, test } = expressions(choose);
   const kinds = new Set<string>();
-  const values = () => ({ k: pick('a', 'a', 'b', 'b', 'Ab', null), n: pick(-1, 0, 1, 1, 2, 3, null), x: pick(null, ...[1, 2, 3].map(() => below(40) / 4)) });
+  const values = () => ({
+    k: pick('a', 'a', 'b', 'b', 'Ab', null),
+    n: pick(-1, 0, 1, 1, 2, 3, null),
+    x: pick(null, ...[1, 2, 3].map(() => below(40) / 4)),
+  });
   const filter = () => (below(3) === 0 ? both` FILTER (WHERE ${test(1)})` : '');
 
   const wholeAggregate = (distinct = pick('', '', 'DISTINCT ')) =>
@@ -58,7 +63,8 @@ export function drawCase(seed: number) {
   const firstFew = () => pick('place <= 2', 'place = 1', '3 > place', 'place < 4 AND x > 2');
 
   const stateless = {
-    select: (input) => both`SELECT id, time, ${text()} AS k, CAST(${whole()} % 7 AS BIGINT) AS n, ${quarters()} AS x FROM (${input})`,
+    select: (input) =>
+      both`SELECT id, time, ${text()} AS k, CAST(${whole()} % 7 AS BIGINT) AS n, ${quarters()} AS x FROM (${input})`,
     where: (input) => both`SELECT * FROM (${input}) WHERE ${test()}`,
     explode(input) {
       const outer = pick('', 'OUTER');
@@ -69,11 +75,17 @@ export function drawCase(seed: number) {
       return both`SELECT ${idOf('id', 'tag')} AS id, time, tag AS k, n, x FROM (${input}) ${from}`;
     },
     reference(input) {
-      const table = pick('rooms', '(SELECT * FROM rooms WHERE n > 0)', '(SELECT k AS id, k, max(n) AS n FROM rooms GROUP BY k)');
+      const table = pick(
+        'rooms',
+        '(SELECT * FROM rooms WHERE n > 0)',
+        '(SELECT k AS id, k, max(n) AS n FROM rooms GROUP BY k)',
+      );
       const on = both`l.k ${pick('=', either('<=>', 'IS NOT DISTINCT FROM'))} r.k${pick('', ' AND l.n >= r.n', ' AND l.x > 3', ' AND r.n > 0')}`;
       const type = pick('', 'LEFT', 'RIGHT', 'SEMI', 'ANTI');
-      if (/SEMI|ANTI/.test(type)) return both`SELECT l.* FROM (${input}) l ${either('LEFT ', '')}${type} JOIN ${table} r ON ${on}`;
-      const from = type === 'RIGHT' ? both`${table} r RIGHT JOIN (${input}) l` : both`(${input}) l ${type} JOIN ${table} r`;
+      if (/SEMI|ANTI/.test(type))
+        return both`SELECT l.* FROM (${input}) l ${either('LEFT ', '')}${type} JOIN ${table} r ON ${on}`;
+      const from =
+        type === 'RIGHT' ? both`${table} r RIGHT JOIN (${input}) l` : both`(${input}) l ${type} JOIN ${table} r`;
       return both`SELECT ${idOf('l.id', 'r.id')} AS id, l.time, l.k, r.n, l.x FROM ${from} ON ${on}`;
     },
   };
@@ -90,32 +102,46 @@ export function drawCase(seed: number) {
         `r.time - l.time <= ${seconds(after)} AND r.time >= l.time`,
         `r.time BETWEEN l.time AND CASE WHEN l.n > 0 THEN l.time + ${seconds(2)} WHEN l.n = 0 THEN l.time END`,
       );
-      const key = pick('l.k = r.k AND', 'r.n % 2 = l.n AND', either('l.k <=> r.k AND', 'l.k IS NOT DISTINCT FROM r.k AND'), '');
+      const key = pick(
+        'l.k = r.k AND',
+        'r.n % 2 = l.n AND',
+        either('l.k <=> r.k AND', 'l.k IS NOT DISTINCT FROM r.k AND'),
+        '',
+      );
       const on = both`${key} ${bound}${pick('', ' AND l.x < r.x + 3', ' AND l.n > 0', ' AND r.n > 0')}`;
       return joined(both`(${input})`, both`(${other()})`, on);
     },
     'join of windows'(input, other) {
-      const side = (rows) => both`(SELECT *, ${either("window(time, '2 seconds')", 'epoch_ms(time) // 2000')} AS w FROM (${rows}))`;
+      const side = (rows) =>
+        both`(SELECT *, ${either("window(time, '2 seconds')", 'epoch_ms(time) // 2000')} AS w FROM (${rows}))`;
       return joined(side(input), side(other()), 'l.w = r.w AND l.k = r.k');
     },
     'chain of joins'(input, other) {
-      const near = (a, b) => `${a}.k = ${b}.k AND ${a}.time BETWEEN ${b}.time - ${seconds(1)} AND ${b}.time + ${seconds(2)}`;
+      const near = (a, b) =>
+        `${a}.k = ${b}.k AND ${a}.time BETWEEN ${b}.time - ${seconds(1)} AND ${b}.time + ${seconds(2)}`;
       return both`SELECT ${idOf('a.id', 'b.id', 'c.id')} AS id, a.time, a.k, b.n, c.x FROM (${input}) a
         ${pick('', 'LEFT')} JOIN (${other()}) b ON ${near('b', 'a')} ${pick('', 'LEFT')} JOIN alarms c ON ${near('c', pick('a', 'b'))}`;
     },
     window(input) {
       const { call, duck, rows } = windowed(input);
-      const [from, key, w] = below(3) === 0 ? [rows, 'w', 'w'] : [either(`(${input.spark})`, duck), either(call, 'w'), either('window', 'w')];
+      const [from, key, w] =
+        below(3) === 0
+          ? [rows, 'w', 'w']
+          : [either(`(${input.spark})`, duck), either(call, 'w'), either('window', 'w')];
       return both`SELECT ${idOf(millis(both`${w}.start`), 'k')} AS id, ${timeOf(w)} AS time, k, ${summary()} FROM ${from} GROUP BY ${key}, k${having()}`;
     },
     session(input) {
       const marked = `SELECT *, time > lag(time) OVER (PARTITION BY k ORDER BY time, id) + ${seconds(2)} AS starts FROM (${input.duck})`;
       const numbered = `SELECT *, count(*) FILTER (WHERE starts) OVER (PARTITION BY k ORDER BY time, id) AS number FROM (${marked})`;
-      const [start, end] = [either('session_window.start', 'min(time)'), either('session_window.end', `max(time) + ${seconds(2)}`)];
+      const [start, end] = [
+        either('session_window.start', 'min(time)'),
+        either('session_window.end', `max(time) + ${seconds(2)}`),
+      ];
       return both`SELECT ${idOf(millis(start), 'k')} AS id, ${pick(start, end)} AS time, k, ${summary()}
         FROM (${either(input.spark, numbered)}) GROUP BY k, ${either("session_window(time, '2 seconds')", 'number')}`;
     },
-    'group by time': (input) => both`SELECT ${idOf(millis('time'))} AS id, time, max(k) AS k, ${summary()} FROM (${input}) GROUP BY time`,
+    'group by time': (input) =>
+      both`SELECT ${idOf(millis('time'))} AS id, time, max(k) AS k, ${summary()} FROM (${input}) GROUP BY time`,
     over(input) {
       const by = () => pick('PARTITION BY k', 'PARTITION BY n > 0, k', '');
       const frame = () =>
@@ -129,7 +155,8 @@ export function drawCase(seed: number) {
         () => both`${wholeAggregate('')} OVER (${by()} ORDER BY ${frame()})`,
         () => both`${pick('row_number()', 'lag(n)', 'lag(n, 2, 9)')} OVER (${by()} ORDER BY time, id)`,
         () => both`rank() OVER (${by()} ORDER BY time)`,
-        () => both`${pick('first_value', 'last_value')}(n${pick('', ' IGNORE NULLS')}) OVER (${by()} ORDER BY time, id DESC ROWS 2 PRECEDING)`,
+        () =>
+          both`${pick('first_value', 'last_value')}(n${pick('', ' IGNORE NULLS')}) OVER (${by()} ORDER BY time, id DESC ROWS 2 PRECEDING)`,
         () => 'sum(n) OVER (PARTITION BY time)',
       )();
       return both`SELECT id, time, k, CAST(${n} AS BIGINT) AS n, ${pick('sum', 'max')}(x) OVER (${by()} ORDER BY ${frame()}) AS x FROM (${input})`;
@@ -144,8 +171,11 @@ export function drawCase(seed: number) {
   function joined(left, right, on) {
     const type = pick('INNER', 'LEFT', 'RIGHT', 'FULL', 'SEMI', 'ANTI');
     kinds.add(type);
-    if (/SEMI|ANTI/.test(type)) return both`SELECT id, time, k, n, x FROM ${left} l ${either('LEFT ', '')}${type} JOIN ${right} r ON ${on}`;
-    const time = { INNER: pick('l.time', 'r.time'), LEFT: 'l.time', RIGHT: 'r.time', FULL: 'coalesce(l.time, r.time)' }[type];
+    if (/SEMI|ANTI/.test(type))
+      return both`SELECT id, time, k, n, x FROM ${left} l ${either('LEFT ', '')}${type} JOIN ${right} r ON ${on}`;
+    const time = { INNER: pick('l.time', 'r.time'), LEFT: 'l.time', RIGHT: 'r.time', FULL: 'coalesce(l.time, r.time)' }[
+      type
+    ];
     const where = pick('', '', ' WHERE r.n IS NULL', ' WHERE l.x > 2');
     return both`SELECT ${idOf('l.id', 'r.id')} AS id, ${time} AS time, coalesce(l.k, r.k) AS k, l.n, r.x FROM ${left} l ${type} JOIN ${right} r ON ${on}${where}`;
   }
@@ -154,11 +184,13 @@ export function drawCase(seed: number) {
   const changing = {
     aggregate: (input) =>
       both`SELECT ${idOf('g')} AS id, max(time) AS time, g AS k, ${summary()} FROM (SELECT *, ${text(1)} AS g FROM (${input})) GROUP BY g${having()}`,
-    total: (input) => both`SELECT 'all' AS id, min(time) AS time, min(k) AS k, ${summary()} FROM (${input})${pick('', ' WHERE n > 99')}`,
+    total: (input) =>
+      both`SELECT 'all' AS id, min(time) AS time, min(k) AS k, ${summary()} FROM (${input})${pick('', ' WHERE n > 99')}`,
     top: (input) =>
       both`SELECT id, time, k, CAST(place AS BIGINT) AS n, x FROM (SELECT *, ${place(pick('PARTITION BY k', ''))} AS place FROM (${input})) WHERE ${firstFew()}`,
     limit: (input) => both`(SELECT * FROM (${input}) ORDER BY x DESC NULLS LAST, id LIMIT ${below(6)})`,
-    distinct: (input) => both`SELECT ${idOf('k', 'n')} AS id, CAST(NULL AS TIMESTAMP) AS time, k, n, 1e0 AS x FROM (SELECT DISTINCT k, n FROM (${input}))`,
+    distinct: (input) =>
+      both`SELECT ${idOf('k', 'n')} AS id, CAST(NULL AS TIMESTAMP) AS time, k, n, 1e0 AS x FROM (SELECT DISTINCT k, n FROM (${input}))`,
     'window of any rows'(input) {
       const { rows } = windowed(input);
       return both`SELECT ${idOf(millis('w.start'))} AS id, w.start AS time, max(k) AS k, ${summary()} FROM ${rows} GROUP BY w`;
@@ -177,17 +209,24 @@ export function drawCase(seed: number) {
 
   let query = final(below(4));
   const changes = below(2) * (1 + below(3));
-  for (let step = 0; step < changes; step++) query = apply(step === 0 ? changing : pick(changing, changing, stateless), query);
+  for (let step = 0; step < changes; step++)
+    query = apply(step === 0 ? changing : pick(changing, changing, stateless), query);
   const { spark, duck } = both`SELECT id, ${millis('time')} AS ms, k, n, x FROM (${query})`;
 
   const tables = Object.fromEntries(
     ['readings', 'alarms'].map((name) => [
       name,
       // Times tie, fall on the edges of windows, and are up to two seconds out of order.
-      Array.from({ length: 24 }, (_, at) => ({ id: `${name[0]}${at}`, time: new Date(START_MS + at * 1000 + below(4) * 500).toISOString(), ...values() })),
+      Array.from({ length: 24 }, (_, at) => ({
+        id: `${name[0]}${at}`,
+        time: new Date(START_MS + at * 1000 + below(4) * 500).toISOString(),
+        ...values(),
+      })),
     ]),
   );
-  const steps = [0, 6, 12, 18].flatMap((at) => Object.entries(tables).map(([stream, rows]) => ({ stream, input: rows.slice(at, at + 6) })));
+  const steps = [0, 6, 12, 18].flatMap((at) =>
+    Object.entries(tables).map(([stream, rows]) => ({ stream, input: rows.slice(at, at + 6) })),
+  );
   const rooms = [{ k: 'a', n: 1, x: 0.5 }, values(), values(), values()].map((row, at) => ({ id: `m${at}`, ...row }));
   const stream = { columns: COLUMNS, time: 'time', delayMs: 2000 };
   return {

@@ -2,7 +2,11 @@ import { eventHub, stream } from 'tidemark';
 import { expect, test } from 'vitest';
 import { queryOf, Reading, readings, tables } from './tables.js';
 
-const all = { ...tables, mapped: readings.map((row) => row), untimed: stream(eventHub('untimed', { schema: Reading })) };
+const all = {
+  ...tables,
+  mapped: readings.map((row) => row),
+  untimed: stream(eventHub('untimed', { schema: Reading })),
+};
 const TOTALS = '(SELECT device, count(*) AS n FROM readings GROUP BY device)';
 
 test('an error shows its line with a caret', () => {
@@ -37,11 +41,17 @@ test.each([
   ['SELECT * FROM §rooms', 'reads no stream'],
   ['SELECT device FROM readings §UNION ALL SELECT device FROM rooms', 'cannot mix a stream with a reference'],
   ['SELECT room FROM rooms §LEFT JOIN readings USING (device)', 'Put the stream on the left'],
-  ['SELECT r.id FROM readings r §LEFT JOIN alarms a ON r.id = a.id AND a.time > r.time', 'does not say how late a match can be'],
+  [
+    'SELECT r.id FROM readings r §LEFT JOIN alarms a ON r.id = a.id AND a.time > r.time',
+    'does not say how late a match can be',
+  ],
   [`SELECT n FROM ${TOTALS} §JOIN alarms USING (device)`, 'is a running total'],
   ['SELECT §lag(id) OVER (ORDER BY temp) AS was FROM readings', 'only with ORDER BY the event time'],
   ['SELECT §sum(temp) OVER (PARTITION BY device) AS total FROM readings', 'only with ORDER BY the event time'],
-  ['SELECT sum(temp) OVER (ORDER BY time ROWS BETWEEN 1 PRECEDING AND 1 §FOLLOWING) FROM readings', 'have not come yet'],
+  [
+    'SELECT sum(temp) OVER (ORDER BY time ROWS BETWEEN 1 PRECEDING AND 1 §FOLLOWING) FROM readings',
+    'have not come yet',
+  ],
   ['SELECT §rank() OVER (ORDER BY temp) AS place FROM readings', 'WHERE place <= 10'],
   ['SELECT count(*) FROM readings §GROUP BY device', "Or use mode 'update'"],
   ["SELECT count(*) FROM untimed §GROUP BY window(time, '1 hour')", 'no watermark closes this window'],

@@ -12,7 +12,13 @@ export const Reading = z.object({
   tags: z.array(z.string()).nullish(),
   meta: z.object({ firmware: z.string(), battery: z.number().nullish() }).nullish(),
 });
-const Alarm = z.object({ id: z.string(), time: timestamp(), device: z.string(), site: z.string().nullish(), kind: z.string() });
+const Alarm = z.object({
+  id: z.string(),
+  time: timestamp(),
+  device: z.string(),
+  site: z.string().nullish(),
+  kind: z.string(),
+});
 
 export const readings = stream(eventHub('readings', { schema: Reading })).withWatermark('time', '5 seconds');
 export const alarms = stream(eventHub('alarms', { schema: Alarm })).withWatermark('time', '5 seconds');
@@ -27,7 +33,10 @@ export const queryOf = (text, mode = 'append', given = tables, options = {}) =>
 /** The rows and the dead letters that some readings give, once the input has ended. */
 export async function outcomeOf(query, events) {
   const test = testQuery(query);
-  await test.send(events.map((event, index) => ({ time: at(index), ...event })), { source: 'readings' });
+  await test.send(
+    events.map((event, index) => ({ time: at(index), ...event })),
+    { source: 'readings' },
+  );
   await test.finish();
   return { rows: test.rows(), letters: (await test.deadLetters()).map(({ message }) => message) };
 }

@@ -40,7 +40,9 @@ export function checkLiteral(expr: Expr, to: Type): void {
   try {
     converter(expr.type, to, false)?.(expr.value as never);
   } catch {
-    refuse(`${quoted(expr.value as string)} is used as ${typeName(to)}, which it is not. Correct it, or cast the other value.`);
+    refuse(
+      `${quoted(expr.value as string)} is used as ${typeName(to)}, which it is not. Correct it, or cast the other value.`,
+    );
   }
 }
 

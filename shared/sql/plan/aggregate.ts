@@ -74,6 +74,7 @@ export function planAggregate(relation: Aggregation, needed: ReadonlySet<Column>
   const flow = aggregate(keys.length === 0 && !window ? withPulse(rows, input.origin!) : rows, {
     keys,
     window,
+    awaitsTouch: true,
     aggregates: summaries.length > 0 ? aggregates : { [names.reserve('rows')]: count() },
   });
   const result: Planned = {

@@ -83,7 +83,9 @@ function planProject(
     .map(([column, expr]) => [column, located(before, expr)] as const);
   const after = withValues(before, added);
   return filtered(
-    kept.length === 0 && added.every(([, expr]) => isSmall(expr)) ? after : new Fields(after.times).apply(after, wanted),
+    kept.length === 0 && added.every(([, expr]) => isSmall(expr))
+      ? after
+      : new Fields(after.times).apply(after, wanted),
     kept,
   );
 }

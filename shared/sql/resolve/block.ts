@@ -5,12 +5,13 @@ import { itemType } from '../expressions/nested.js';
 import type { Summary } from '../functions/aggregates.js';
 import { checkCount } from '../functions/signature.js';
 import { refuse } from '../syntax/refusal.js';
-import type { CallTerm, Select, Term } from '../syntax/tree.js';
+import type { CallTerm, Name, Select, Term } from '../syntax/tree.js';
 import { INT } from '../types/type.js';
 import type { Context } from './context.js';
 import { textOf } from './labels.js';
 import { overCall } from './over-calls.js';
 import type { Explode, OverCall, WindowCall } from './relation.js';
+import { sameName } from './scope.js';
 import { type Clause, resolveTerm } from './terms.js';
 import { WINDOW, windowOf } from './window-calls.js';
 
@@ -103,7 +104,15 @@ export class Block {
   private stateName(term: CallTerm, alias: string | undefined): string {
     const isPlain =
       !term.filter && term.args.every(({ kind }) => kind === 'name' || kind === 'star' || kind === 'literal');
-    return isPlain || alias === undefined ? textOf(term, []).toLowerCase() : `${term.name} in ${alias}`;
+    return isPlain || alias === undefined
+      ? textOf(term, this.needsNoTable(term) ? this.rows.scope : []).toLowerCase()
+      : `${term.name} in ${alias}`;
+  }
+
+  private needsNoTable({ args }: CallTerm): boolean {
+    const isUnique = (wanted: Name): boolean =>
+      this.rows.scope.filter(({ name }) => sameName(name, wanted.name)).length <= 1;
+    return args.every((arg) => arg.kind !== 'name' || arg.parts.length === 1 || isUnique(arg.parts[1]));
   }
 }
 
