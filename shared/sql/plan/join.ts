@@ -1,4 +1,5 @@
 import { type Column, columnsIn, type Expr, isCall } from '../expressions/expression.js';
+import { isNull } from '../expressions/logic.js';
 import { columnsOf, type Join } from '../resolve/relation.js';
 import { isFlow } from '../tables/table.js';
 import { filtered, type Planned, type Planner } from './planned.js';
@@ -51,6 +52,12 @@ export function planJoin(join: Join, wanted: ReadonlySet<Column>, where: readonl
     // WHERE sees the NULLs that stand in for a missing side.
     const mayBeMissing = side === undefined || isPreserved(type, 1 - side);
     (mayBeMissing ? late : early[side]).push(test);
+  }
+
+  // As in Spark, nothing more is computed of a row whose key can match nothing.
+  for (const side of [0, 1].filter((each) => !isPreserved(type, each))) {
+    const strict = keys.filter(({ sides, isNullSafe }) => !isNullSafe && sides[side].kind === 'column');
+    early[side].push(...strict.map(({ sides }) => isNull(sides[side], false)));
   }
 
   const needed = columnsIn(late, new Set(wanted));
