@@ -167,9 +167,7 @@ function drawOptions(dice: Dice, op: string, input: Spec, other: Spec, isLong: b
       return input.changes ? undefined : { within, order: 'none', isBounded: within };
     }
     case 'window':
-      return isFinal
-        ? { ...windowed, window, windows: input.closes ? window : undefined, isBounded: input.closes }
-        : undefined;
+      return isFinal ? { ...windowed, window, windows: window, isBounded: input.closes } : undefined;
     case 'silent':
       return isFinal && input.closes
         ? { ...windowed, window, windows: window, forSeconds: dice.pick([10, 25, 40]) }
@@ -201,7 +199,8 @@ function drawOptions(dice: Dice, op: string, input: Spec, other: Spec, isLong: b
       const ranking = { keys, limit: dice.between(1, 3), withTies: dice.chance(0.3), ascending: dice.chance(0.5) };
       if (input.closes && !input.changes && dice.chance(0.3))
         return { ...ranking, window, windows: window, order: 'none' };
-      return input.windows ? { ...ranking, order: 'none' } : { ...changing, ...ranking };
+      if (!input.windows) return { ...changing, ...ranking };
+      return { ...(input.closes ? {} : changing), ...ranking, windows: input.windows, order: 'none' };
     }
     case 'latest':
       return input.isTimed && isOrdered(input) ? changing : undefined;
@@ -229,7 +228,7 @@ function drawJoin(
   const closes = left.closes && right.closes;
   const bounds = [
     ...(closes ? ['offsets', 'offsets', 'offsets', 'window', 'field'] : []),
-    ...(left.windows && left.windows === right.windows ? ['same', 'same'] : []),
+    ...(closes && left.windows && left.windows === right.windows ? ['same', 'same'] : []),
     ...((op === 'join' || op === 'semiJoin') && !isLong ? ['none'] : []),
   ];
   if (bounds.length === 0) return undefined;
@@ -246,7 +245,7 @@ function drawJoin(
     byRight,
     closes: bound !== 'none',
     order: tests ? left.order : 'none',
-    windows: keepsWindows && bound !== 'none' && !byRight ? left.windows : undefined,
+    windows: keepsWindows && !byRight ? left.windows : undefined,
     isBounded: bound !== 'none',
   };
 }

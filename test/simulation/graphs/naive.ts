@@ -203,7 +203,7 @@ function tops(spec, group: Timed[], evaluation: Evaluation): Timed[] {
     });
     return ranked.filter(({ row }) => row.rank <= spec.limit);
   };
-  if (!spec.window) return spec.changes ? first(group) : grouped(group, ({ t }) => t).flatMap(first);
+  if (!spec.window) return spec.windows ? grouped(group, ({ t }) => t).flatMap(first) : first(group);
   return inWindows(spec.window, group).flatMap(([span, rows]) => {
     return first(rows).map(({ row }) => ({ row: { ...row, ...boundsOf(span) }, t: span[1] - 1 }));
   });

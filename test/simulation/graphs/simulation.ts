@@ -64,9 +64,12 @@ async function run(world: World): Promise<boolean> {
   await succeed(world, 4 * DAY_MS, async (engine) => {
     if (scenario.ending === 'heartbeats') senders.sendHeartbeats();
     await engine.resume();
-    // A replay from some time on counts a dead letter in its own rows only, and one of all then settles the rest.
-    if (world.hadPartialReplay && store.hadLetters && !senders.hasExpired) await engine.reset('earliest');
   });
+  // A replay from some time on counts a dead letter in its own rows only, and one of all then settles the rest.
+  if (world.hadPartialReplay && !senders.hasExpired) {
+    for (let ticks = 0; ticks < 2; ticks++) await succeed(world, 60_000, (engine) => engine.tick());
+    if (store.hadLetters) await succeed(world, 0, (engine) => engine.reset('earliest'));
+  }
   for (let ticks = 0; ticks < TICKS_TO_RECOVER; ticks++) {
     if (ticks === TICKS_TO_RECOVER - 1 && scenario.ending === 'end of input')
       await succeed(world, 0, (engine) => engine.endInput());

@@ -28,7 +28,7 @@ class Store extends MemoryStore {
     if (!etag || guard.key !== 'head') return etag;
     const { value } = unseal(guard.data, space).meta;
     this.heads.set(space, value);
-    this.hadLetters ||= value.counts?.late + value.counts?.rejected > 0;
+    this.hadLetters ||= value.counts?.late + value.counts?.rejected > 0 || value.letters > 0;
     return etag;
   }
 
