@@ -49,7 +49,7 @@ export { memorySink, type MemorySink } from './sinks/memory.js';
 // members are for Tidemark's own use.
 export type { Source } from './ports/source.js';
 export type { Reference } from './ports/reference.js';
-export type { Sink } from './ports/sink.js';
+export type { OutputMode, Sink } from './ports/sink.js';
 export type { CalendarWindow, FixedWindow, SessionWindow } from './query/windows.js';
 export type {
   Aggregate,

@@ -19,6 +19,7 @@ export const total = tidemark.defineAggregate({
 });
 export const aggregates = {
   mean: tidemark.avg('temp'),
+  owed: tidemark.sum('temp', { exact: true }),
   low: tidemark.min('temp'),
   devices: tidemark.countDistinct('device'),
   total: total('temp'),
@@ -39,6 +40,8 @@ export const stateful = timed
   .groupBy('device')
   .transformWithState({ initial: () => 0, onRow: (row, { key }) => [{ row, key }] });
 export const pairs = timed.fullJoin(timed, { on: 'device', within: '1 minute' });
+export const byPath = pairs.select('left.temp', 'right.device').groupBy('right.device');
+export const lake = tidemark.blob('results', { format: 'parquet', columns: { n: 'bigint' } });
 export const columns = { before: tidemark.lag('temp'), mean: tidemark.trailing(tidemark.avg('temp'), 3) };
 export const history = timed.groupBy('device').over(columns);
 export const ranked = grouped.aggregate(aggregates, { silentKeysFor: '1 day' }).top(3, { by: 'low' });
