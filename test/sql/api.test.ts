@@ -103,10 +103,10 @@ test("the builder's aggregates, and days in a time zone", async () => {
   expect(await rowsOf(text, events)).toEqual([{ window, first: null, last: 'b', sites: 2, median: 10 }]);
 });
 
-test('a sum of whole numbers loses no digit, and a column that nothing reads costs no event', async () => {
+test('a sum or a product of whole numbers loses no digit, and a column that nothing reads costs no event', async () => {
   const events = [2 ** 53 - 1, 2 ** 53 - 1, 1].map((level) => ({ level }));
-  const text = 'SELECT CAST(sum(level) AS STRING) AS total FROM (SELECT level, 1 / 0 AS unread FROM readings)';
-  expect(await rowsOf(text, events, 'update')).toEqual([{ total: '18014398509481983' }]);
+  const text = 'SELECT sum(level) AS total, max(level) * 3 AS thrice FROM (SELECT level, 1 / 0 AS unread FROM readings)';
+  expect(await rowsOf(text, events, 'update')).toEqual([{ total: '18014398509481983', thrice: '27021597764222973' }]);
 });
 
 test.each(['append', 'update', 'complete'])(

@@ -1,7 +1,6 @@
 import { refuse } from '../syntax/refusal.js';
 import { asDecimal } from '../types/coercion.js';
 import {
-  AMOUNT,
   BIGINT,
   decimal,
   type DecimalType,
@@ -53,7 +52,7 @@ export function arithmetic(sign: Sign, left: Expr, right: Expr): Expr {
     const run = OF_LONGS[sign];
     if (sign === '%' || sign === 'DIV') return division(sign, sign === '%' ? type : BIGINT, args, run);
     if (type.kind === 'int') return applied(sign, type, args, (a: number, b: number) => checkInt(run(a, b)));
-    return applied(sign, sign === '*' ? AMOUNT : type, args, run);
+    return applied(sign, type, args, run);
   }
   if (sign === 'DIV') refuse('div takes whole numbers. Use CAST(a / b AS BIGINT).');
   const doubles = args.map((arg) => cast(arg, DOUBLE));

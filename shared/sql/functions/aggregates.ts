@@ -11,7 +11,6 @@ import { choice, condition, isNull, junction, TRUE } from '../expressions/logic.
 import { struct } from '../expressions/nested.js';
 import { refuse } from '../syntax/refusal.js';
 import {
-  AMOUNT,
   arrayOf,
   BIGINT,
   BOOLEAN,
@@ -90,7 +89,7 @@ const total = ofOne((arg, who) => {
   const input = number(who, arg);
   const { type } = input;
   if (isWhole(type))
-    return { input, bind: wholeSum, type: AMOUNT, finish: (result) => applied(who, AMOUNT, [result], checkedSum) };
+    return { input, bind: wholeSum, type: BIGINT, finish: (result) => applied(who, BIGINT, [result], checkedSum) };
   const result = type.kind === 'decimal' ? decimal(Math.min(38, type.precision + 10), type.scale) : DOUBLE;
   return { input, bind: sum, type: DOUBLE, finish: (raw) => cast(raw, result) };
 });

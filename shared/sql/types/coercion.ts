@@ -42,7 +42,7 @@ export function widerType(a: Type, b: Type, readsText = true): Type | undefined 
 
 function widerNumber(a: Type, b: Type): Type {
   if (a.kind === 'double' || b.kind === 'double') return DOUBLE;
-  if (isWhole(a) && isWhole(b)) return b.kind === 'bigint' && (a.kind === 'int' || b.isAmount) ? b : a;
+  if (isWhole(a) && isWhole(b)) return a.kind === 'int' ? b : a;
   const [x, y] = [asDecimal(a), asDecimal(b)];
   const digits = Math.max(x.precision - x.scale, y.precision - y.scale);
   const scale = Math.min(Math.max(x.scale, y.scale), 38 - digits);

@@ -5,9 +5,7 @@ import { quoted, refuse } from '../syntax/refusal.js';
  * BIGINT is a number, and a `bigint` only where no number holds it, so `===` compares any two. A DECIMAL is the nearest number.
  */
 export type Type =
-  | { readonly kind: 'null' | 'boolean' | 'int' | 'double' | 'string' | 'timestamp' | 'date' | 'months' }
-  /** An amount is a result of arithmetic, which leaves the query as a number however large it is. */
-  | { readonly kind: 'bigint'; readonly isAmount?: boolean }
+  | { readonly kind: 'null' | 'boolean' | 'int' | 'bigint' | 'double' | 'string' | 'timestamp' | 'date' | 'months' }
   /** Its finest unit, from a second to a day. */
   | { readonly kind: 'interval'; readonly unitMs: number }
   /** A value that the schema does not describe. It can only be passed on. */
@@ -43,7 +41,6 @@ export const NULL: Type = { kind: 'null' };
 export const BOOLEAN: Type = { kind: 'boolean' };
 export const INT: Type = { kind: 'int' };
 export const BIGINT: Type = { kind: 'bigint' };
-export const AMOUNT: Type = { kind: 'bigint', isAmount: true };
 export const DOUBLE: Type = { kind: 'double' };
 export const STRING: Type = { kind: 'string' };
 export const TIMESTAMP: Type = { kind: 'timestamp' };

@@ -77,7 +77,6 @@ export function exporter(type: Type, column?: string): Convert {
   return throughout(type, (leaf) => {
     if (leaf.kind === 'timestamp') return (value) => new Date(value as number);
     if (leaf.kind === 'date') return (value) => dateText(value as number);
-    if (leaf.kind === 'bigint' && leaf.isAmount) return Number;
     if (leaf.kind !== 'double' || column === undefined) return (value) => value;
     return (value) => {
       if (Number.isFinite(value)) return value;
@@ -90,7 +89,6 @@ export function exporter(type: Type, column?: string): Convert {
 
 /** Whether a value is the same outside a query. An array or a struct is copied, since later steps may change it. */
 export function leavesAsItIs(type: Field['type']): boolean {
-  const differs = (leaf: Type): boolean =>
-    ['timestamp', 'date', 'double'].includes(leaf.kind) || (leaf.kind === 'bigint' && leaf.isAmount === true);
+  const differs = (leaf: Type): boolean => ['timestamp', 'date', 'double'].includes(leaf.kind);
   return !isNested(type) && !holds(type, differs);
 }
