@@ -24,7 +24,5 @@ it('they have every operator', () => {
 });
 
 it('each replays identically', async () => {
-  // V8 stores a whole number in more bytes once it has seen fractions there, which small budgets would show.
-  const plain = outcomes.filter(({ scenario }) => scenario.shrinks === 0 && scenario.snapshotRatio >= 1);
-  for (const outcome of plain.slice(0, 10)) expect(await simulation.simulate(outcome.seed)).toEqual(outcome);
+  for (const outcome of outcomes.slice(0, 30)) expect(await simulation.simulate(outcome.seed)).toEqual(outcome);
 });

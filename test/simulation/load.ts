@@ -126,6 +126,8 @@ export const SHOWN_BY: Partial<Record<Safeguard, (scenario: Scenario) => boolean
 
 const fromRoot = (path: string) => fileURLToPath(new URL(`../../${path}`, import.meta.url));
 
+const STEADY_SIZES = ['shared/codec/columns.ts', "'node:v8'", "'../../test/simulation/steady-serialize.js'"];
+
 /** Bundles the simulation with the product's source, which runs faster than under a loader and can be patched. */
 export async function loadSimulation(
   without?: Safeguard,
@@ -144,7 +146,7 @@ export async function loadSimulation(
       platform: 'node',
       format: 'esm',
       logLevel: 'silent',
-      plugins: [patching(without ? [SAFEGUARDS[without]] : [])],
+      plugins: [patching(without ? [STEADY_SIZES, SAFEGUARDS[without]] : [STEADY_SIZES])],
     });
     return await import(pathToFileURL(outfile).href);
   } finally {
@@ -152,7 +154,7 @@ export async function loadSimulation(
   }
 }
 
-function patching(patches: readonly (typeof SAFEGUARDS)[Safeguard][]): Plugin {
+function patching(patches: readonly (readonly string[])[]): Plugin {
   const load = async ({ path }) => {
     let contents = await readFile(path, 'utf8');
     for (const [file, text, replacement] of patches.filter(([file]) => fromRoot(file) === path)) {
