@@ -26,6 +26,12 @@ export function adviceOn(queries: Queries, needs: Needs, parameters: Parameters)
           `The deployment will refuse to start without the setting ${setting}. Add it to the parameter "settings", ` +
           'or, if it is secret, to "secretNames" with its value in "secretValues".',
       ),
+    ...needs.settings
+      .filter((setting) => setting.includes('-'))
+      .map(
+        (setting) =>
+          `Linux apps take no setting with a hyphen in its name. Call ${setting} ${setting.replaceAll('-', '_')} instead.`,
+      ),
     ...(parameters.existingNamespaceId?.value ? [] : exceededLimits(needs)),
   ];
   return [...new Set(advice)];
@@ -58,10 +64,13 @@ function describeForeign(resource: Resource): string[] {
 }
 
 function exceededLimits({ hubs, outputHubs = [] }: Needs): string[] {
-  const remedy = 'Use a Premium namespace through the parameter "existingNamespaceId".';
+  const remedy = 'A Premium namespace has more, through the parameter "existingNamespaceId".';
   const crowded = hubs
     .filter((hub) => hub.consumerGroups.length > MAX_CONSUMER_GROUPS)
-    .map((hub) => `The hub "${hub.name}" needs more than the ${MAX_CONSUMER_GROUPS} consumer groups it can have.`);
+    .map(
+      (hub) =>
+        `The hub "${hub.name}" needs more than the ${MAX_CONSUMER_GROUPS} consumer groups it can have. Queries that name the same consumerGroup on their source need two in all.`,
+    );
   const names = new Set([...hubs.map((hub) => hub.name), ...outputHubs]);
   const tooMany = names.size > MAX_HUBS ? [`The queries use more than the ${MAX_HUBS} hubs of a namespace.`] : [];
   return [...crowded, ...tooMany].map((problem) => `${problem} ${remedy}`);

@@ -13,8 +13,12 @@ import { triggerHubs } from './needs.js';
 import { Results } from './results.js';
 import { readSamples } from './samples.js';
 
-/** A line for each batch would bury the rows. */
-export const QUIET_LOGS = { AzureFunctionsJobHost__logging__logLevel__Function: 'Warning' };
+export const DEMO_SETTINGS = {
+  // A line for each batch would bury the rows.
+  AzureFunctionsJobHost__logging__logLevel__Function: 'Warning',
+  // A trigger interval saves money in Azure, and here would only make the rows stand still.
+  TIDEMARK_MAX_TRIGGER_SECONDS: '0',
+};
 
 const DEVICES = 3;
 /** The local Cosmos DB server's queries slow down badly beyond 10,000 rows. */

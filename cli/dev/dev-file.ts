@@ -14,10 +14,15 @@ export interface DevFile {
 
 const pathIn = (directory: string): string => join(directory, '.tidemark', 'dev.json');
 
+/** A new folder in the app's own makes the Functions host restart, so it is made before the host starts. */
+export function makeDevFolder(directory: string): void {
+  mkdirSync(dirname(pathIn(directory)), { recursive: true });
+}
+
 /** Returns what removes the file. */
 export function writeDevFile(directory: string, content: DevFile): () => void {
   const path = pathIn(directory);
-  mkdirSync(dirname(path), { recursive: true });
+  makeDevFolder(directory);
   writeFileSync(path, JSON.stringify({ version: VERSION, pid: process.pid, ...content }));
   return () => {
     if (readJsonFile(path)?.pid === process.pid) rmSync(path, { force: true });

@@ -14,16 +14,18 @@ import { PORT_NAMES, type PortName, PORTS } from '../stack/ports.js';
 import { provision } from '../stack/provision.js';
 import { SERVICES, type Stack, startServices } from '../stack/stack.js';
 import { findFunc, startApp } from './app-process.js';
-import { Demo, QUIET_LOGS } from './demo.js';
-import { writeDevFile } from './dev-file.js';
+import { Demo, DEMO_SETTINGS } from './demo.js';
+import { makeDevFolder, writeDevFile } from './dev-file.js';
 import { localConnections, remoteAddresses, remoteConnections, resourcesOf } from './needs.js';
 import { stopSignal } from './stop-signal.js';
 
 const DEFAULT_SETTINGS = {
   FUNCTIONS_WORKER_RUNTIME: 'node',
   TIDEMARK_TICK_SECONDS: '2',
+  TIDEMARK_LOG_BATCHES: 'true',
   // A status line for each query at every tick would bury all else.
   'AzureFunctionsJobHost__logging__logLevel__Function.tidemark_tick': 'Warning',
+  'AzureFunctionsJobHost__logging__logLevel__Function.tidemark_tick.User': 'Warning',
 };
 
 export interface DevOptions {
@@ -106,8 +108,10 @@ async function runApp({ directory, options, stack, given, stopped, defer }: Run)
     console.warn(`The app gets these as they are, though they lead off this machine: ${kept.join(', ')}.`);
 
   const func = options.func ? findFunc() : undefined;
-  if (func) console.warn('func start also answers other machines and sites, with no key. --no-func avoids that.');
-  const child = startApp(directory, func, port, demo ? { ...QUIET_LOGS, ...settings } : settings);
+  if (func)
+    console.warn('Before Core Tools 4.14, func start answers other machines with no key. --no-func avoids that.');
+  makeDevFolder(directory);
+  const child = startApp(directory, func, port, demo ? { ...DEMO_SETTINGS, ...settings } : settings);
   defer(() => child.stop());
   const ended = new AbortController();
   void child.ended.then(() => ended.abort());

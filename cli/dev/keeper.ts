@@ -20,7 +20,9 @@ function signalAll(signal: NodeJS.Signals): void {
 }
 
 function stop(): void {
-  signalAll('SIGTERM');
+  // The Functions host ends its worker itself, and prints errors if the worker gets the signal too.
+  if (isWindows) signalAll('SIGTERM');
+  else child.kill('SIGTERM');
   setTimeout(() => signalAll('SIGKILL'), GRACE_MS);
 }
 

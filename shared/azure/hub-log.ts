@@ -1,24 +1,35 @@
 import type { EventHubConsumerClient, EventPosition, PartitionProperties } from '@azure/event-hubs';
-import { Readable } from 'node:stream';
 import type { Environment } from '../ports/environment.js';
 import type { Edge, Extent, Position, SourceEvent, SourceLog, Topology } from '../ports/source.js';
 import { lazy, type Lazy } from '../tasks/lazy.js';
-import { withTimeLimit } from '../tasks/time-limit.js';
+import { Seats } from '../tasks/seats.js';
+import { SharedCall } from '../tasks/shared-call.js';
 import { openHubConsumer, type HubAddress } from './clients.js';
-import { fromReceived } from './hub-events.js';
+import { closeClient, HubLink, IDLE_SECONDS } from './hub-link.js';
 import { CALL_LIMIT_MS, callService } from './service-call.js';
 
 const MAX_BATCH_EVENTS = 1000;
-/** After this long with no event, a read asks whether what it waits for has expired. */
-const IDLE_SECONDS = 1;
-const CLOSE_LIMIT_MS = 5000;
+/** A consumer group takes five readers on a partition, which the timer, the trigger and the routes must share. */
+const MAX_LINKS = 2;
 /** No tier of Event Hubs or IoT Hub can be set to keep events for less. */
 const LEAST_RETENTION_MS = 3_600_000;
 
-/** The `SourceLog` on an event hub. The host evicts other readers of its consumer group, so this needs its own. */
+interface Partition {
+  readonly seats: Seats;
+  readonly properties: SharedCall<PartitionProperties>;
+}
+
+/**
+ * The `SourceLog` on an event hub. The host evicts other readers of its consumer group, so this needs its own. Any
+ * number of queries can share one, within what the hub allows a group in readers and in questions.
+ */
 export class HubLog implements SourceLog {
   private readonly client: Lazy<EventHubConsumerClient>;
   private readonly service: string;
+  private readonly partitions = new Map<string, Partition>();
+  private readonly hubProperties = new SharedCall(() =>
+    this.ask((client, abortSignal) => client.getEventHubProperties({ abortSignal })),
+  );
 
   constructor(
     private readonly environment: Environment,
@@ -31,7 +42,7 @@ export class HubLog implements SourceLog {
   }
 
   async topology(): Promise<Topology> {
-    const hub = await this.ask((client, abortSignal) => client.getEventHubProperties({ abortSignal }));
+    const hub = await this.hubProperties.get();
     return { identity: hub.createdOn.toISOString(), createdMs: hub.createdOn.getTime(), partitions: hub.partitionIds };
   }
 
@@ -119,16 +130,34 @@ export class HubLog implements SourceLog {
 
   /** Endless batches, which are empty while the hub is silent. Throws when no link to it can be opened. */
   private async *receive(partition: string, start: EventPosition, size: number): AsyncIterable<SourceEvent[]> {
-    // A client allows one subscription for each partition, and two reads of one can overlap.
-    const client = await openHubConsumer(this.environment, this.hub, this.consumerGroup);
-    const stream = subscribe(client, partition, start, size);
-    const batches = stream[Symbol.asyncIterator]() as AsyncIterator<SourceEvent[], never>;
+    const link = new HubLink(
+      () => openHubConsumer(this.environment, this.hub, this.consumerGroup),
+      partition,
+      start,
+      size,
+    );
+    const { seats } = this.partition(partition);
+    const next = async (): Promise<SourceEvent[]> => {
+      await link.open();
+      return callService(this.reader(partition), () => link.next(), this.limitMs);
+    };
     try {
-      for (;;) yield (await callService(this.reader(partition), () => batches.next(), this.limitMs)).value;
+      for (;;) yield await seats.use(link, next);
     } finally {
-      stream.destroy();
-      await closeClient(client);
+      await link.leave();
+      seats.free(link);
     }
+  }
+
+  private partition(id: string): Partition {
+    const properties = (): Promise<PartitionProperties> =>
+      this.ask((client, abortSignal) => client.getPartitionProperties(id, { abortSignal }));
+    const partition = this.partitions.get(id) ?? {
+      seats: new Seats(MAX_LINKS),
+      properties: new SharedCall(properties),
+    };
+    this.partitions.set(id, partition);
+    return partition;
   }
 
   private reader(partition: string): string {
@@ -140,7 +169,7 @@ export class HubLog implements SourceLog {
   }
 
   private properties(partition: string): Promise<PartitionProperties> {
-    return this.ask((client, abortSignal) => client.getPartitionProperties(partition, { abortSignal }));
+    return this.partition(partition).properties.get();
   }
 
   private async ask<Result>(
@@ -156,31 +185,6 @@ export class HubLog implements SourceLog {
   }
 }
 
-/** The SDK pushes batches. This holds it back until its last batch is taken. */
-function subscribe(client: EventHubConsumerClient, partition: string, start: EventPosition, size: number): Readable {
-  let resume: (() => void) | undefined;
-  const stream = new Readable({ objectMode: true, highWaterMark: 1, read: () => resume?.() });
-  client.subscribe(
-    partition,
-    {
-      processEvents: (events) =>
-        new Promise((resolve) => {
-          resume = resolve;
-          if (stream.push(events.map(fromReceived))) resolve();
-        }),
-      processError: (error) => Promise.resolve(void stream.destroy(error)),
-    },
-    {
-      startPosition: start,
-      maxBatchSize: size,
-      prefetchCount: size,
-      maxWaitTimeInSeconds: IDLE_SECONDS,
-      skipParsingBodyAsJson: true,
-    },
-  );
-  return stream;
-}
-
 function at(sequenceNumber: number): EventPosition {
   return { sequenceNumber, isInclusive: true };
 }
@@ -188,9 +192,4 @@ function at(sequenceNumber: number): EventPosition {
 function extentOf({ isEmpty, beginningSequenceNumber, lastEnqueuedSequenceNumber }: PartitionProperties): Extent {
   const end = lastEnqueuedSequenceNumber + 1;
   return { first: isEmpty ? end : Math.max(beginningSequenceNumber, 0), end };
-}
-
-/** A connection that will not close is already broken, and nothing depends on it. */
-async function closeClient(client: EventHubConsumerClient | undefined): Promise<void> {
-  if (client) await withTimeLimit(CLOSE_LIMIT_MS, () => client.close()).catch(() => undefined);
 }

@@ -27,8 +27,8 @@ export class StateLimitError extends QueryError {
   constructor(plan: Plan, limit: 'maxStateEntries' | 'maxStateBytes', size: number) {
     super(
       `Query "${plan.name}" has stopped, with nothing lost: a shard's state would reach ${size}, and ${limit} is ` +
-        `${plan[limit]}. Raise that option if the instances have the memory. Otherwise use more shards, fewer keys, or ` +
-        'a watermark that closes windows sooner.',
+        `${plan[limit]}. Raise that option if the instances have the memory. Otherwise use larger instances, more ` +
+        'shards, fewer keys, or a watermark that closes windows sooner.',
     );
   }
 }

@@ -78,7 +78,8 @@ export class Generation {
       applied: () => Math.max(...this.shards.map(({ head }) => cursorOf(head, partition).number)),
       saw: ({ number }, segments) => {
         this.shards.forEach((shard, at) => {
-          const runsHere = !hasElapsed(this.runtime.clock, this.runMs.get(shard) ?? -Infinity, RUNS_FOR_MS);
+          const { clock, hostWaitMs } = this.runtime;
+          const runsHere = !hasElapsed(clock, this.runMs.get(shard) ?? -Infinity, hostWaitMs + RUNS_FOR_MS);
           shard.inbox.expect(partition, number, runsHere ? segments?.[at] : undefined);
           if (segments && !runsHere) shard.letGo();
         });

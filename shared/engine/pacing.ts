@@ -27,16 +27,19 @@ export class Pacing {
 
   /** Whether a batch that arrived then should be read in step with the other partitions. */
   isInBacklog(enqueuedMs: number, partitions: number): boolean {
-    const { geometry, clock } = this.generation.runtime;
-    return geometry.closes && partitions > 1 && clock.now() - enqueuedMs > BACKLOG_AGE_MS;
+    const { geometry, clock, hostWaitMs } = this.generation.runtime;
+    return geometry.closes && partitions > 1 && clock.now() - enqueuedMs > hostWaitMs + BACKLOG_AGE_MS;
   }
 
   /** Another batch is sure to follow. The source is asked only when this one had waited, as in a backlog. */
   async moreIsComing(partition: string, { sequenceNumber, enqueuedMs, hold }: LogHead): Promise<boolean> {
-    const { clock, plan } = this.generation.runtime;
+    const { clock, plan, hostWaitMs } = this.generation.runtime;
+    const { trigger } = sourceAt(plan, partition);
+    const hasWaited = clock.now() - enqueuedMs > hostWaitMs + COMBINE_MS;
+    // A host that fills batches may hold the next one back for a long time.
+    if (trigger && hostWaitMs > 0 && !hasWaited) return false;
     const isBehind = (): boolean => hold !== undefined || sequenceNumber < this.ends.known(partition);
-    if (!isBehind() && sourceAt(plan, partition).trigger && clock.now() - enqueuedMs > COMBINE_MS)
-      await this.ends.ask(partition);
+    if (!isBehind() && trigger && hasWaited) await this.ends.ask(partition);
     return isBehind();
   }
 

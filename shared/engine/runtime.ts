@@ -27,6 +27,8 @@ export interface Ports {
   readonly referenceRows?: (reference: Reference<Row>) => readonly Row[] | undefined;
   /** False where the clock need not move between batches, so that no wait for the rest of a history would end. */
   readonly waitsForHistory?: boolean;
+  /** How long the host may hold events back to fill a batch. An event that has waited no longer is not overdue. */
+  readonly hostWaitMs?: number;
 }
 
 /** How old an instance lets its view of the control row and of the source's partitions get. */
@@ -34,6 +36,7 @@ export const VIEW_MAX_AGE_MS = 1000;
 
 /** What the parts of one query's engine share. */
 export interface Runtime extends Ports {
+  readonly hostWaitMs: number;
   readonly plan: Plan;
   readonly graph: Graph;
   readonly geometry: Geometry;
@@ -44,6 +47,7 @@ export interface Runtime extends Ports {
 export function createRuntime(plan: Plan, ports: Ports): Runtime {
   return {
     ...ports,
+    hostWaitMs: ports.hostWaitMs ?? 0,
     plan,
     graph: new Graph(plan),
     geometry: geometryOf(plan),

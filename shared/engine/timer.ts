@@ -35,10 +35,10 @@ export async function advance(feed: Feed, observer: Observer, isRunning: () => P
 
 /** The partition and its end, unless a trigger is reading it. */
 async function tailOf(feed: Feed, partition: string): Promise<[string, number][]> {
-  const { plan, clock } = feed.generation.runtime;
+  const { plan, clock, hostWaitMs } = feed.generation.runtime;
   const { sequenceNumber, readMs, hold, replay } = (await feed.generation.log(partition).head()).value;
   const isLive = sourceAt(plan, partition).trigger && !hold && !replay;
-  if (isLive && !hasElapsed(clock, readMs, SKIPPED_AFTER_MS)) return [];
+  if (isLive && !hasElapsed(clock, readMs, hostWaitMs + SKIPPED_AFTER_MS)) return [];
   const end = await feed.ends.ask(partition);
   if (end < sequenceNumber && hasElapsed(clock, readMs, TRAILS_FOR_MS))
     await checkHolds(feed, partition, sequenceNumber - 1);

@@ -31,6 +31,14 @@ export function stripSecrets(text: string, environment: Environment): string {
   return [...known, ...SECRETS].reduce<string>((rest, secret) => rest.replaceAll(secret, HIDDEN), text);
 }
 
+export async function hidingSecrets(environment: Environment, work: () => Promise<void>): Promise<void> {
+  try {
+    await work();
+  } catch (error) {
+    throw withoutSecrets(error, environment);
+  }
+}
+
 /** A copy that is safe to log. It leaves out causes and other fields, where the SDKs keep whole requests. */
 export function withoutSecrets(error: unknown, environment: Environment): Error {
   const safe = new Error(stripSecrets(messageOf(error), environment));

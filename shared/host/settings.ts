@@ -1,7 +1,10 @@
 import { connectionPart, readSetting, resolveConnection, type Service } from '../azure/connection.js';
+import { STATE_TABLE } from '../azure/table-store.js';
 import type { Environment, Resource } from '../ports/environment.js';
 import { messageOf, QueryError } from '../ports/errors.js';
 import { loopFault } from '../query/loop.js';
+import type { Plan } from '../query/plan.js';
+import { defaultLimits } from '../query/state-limits.js';
 
 const SERVICES: Record<Exclude<Resource['kind'], 'setting'>, Service> = {
   eventHub: 'eventHub',
@@ -23,10 +26,48 @@ export function maxRetries(environment: Environment): number {
   return readCount(environment, 'TIDEMARK_MAX_RETRIES', 'a count such as 20, or leave it out for no limit') ?? -1;
 }
 
-function readCount(environment: Environment, name: string, remedy: string): number | undefined {
+/** How long the host may hold events back to fill a batch. The app cannot ask the host, so the template says. */
+export function hostWaitMs(environment: Environment): number {
+  return (
+    (readCount(environment, 'TIDEMARK_MAX_WAIT_SECONDS', "the host's maxWaitTime in whole seconds, such as 10", 0) ??
+      0) * 1000
+  );
+}
+
+/** The plan as this instance runs it. */
+export function fitted(plan: Plan, environment: Environment): Plan {
+  const triggerMs = Math.min(plan.triggerMs, longestTriggerMs(environment));
+  return Object.freeze({ ...plan, ...defaultLimits(instanceMemoryMB(environment)), ...plan.statedLimits, triggerMs });
+}
+
+export function logsBatches({ settings }: Environment): boolean {
+  return /^\s*(?:true|1)\s*$/i.test(settings.TIDEMARK_LOG_BATCHES ?? '');
+}
+
+/** Throws for what no query can run without, and for a bad value that would otherwise show only at the first tick. */
+export function checkAppSettings(environment: Environment): void {
+  checkSettings([STATE_TABLE], environment);
+  for (const read of [statedRetentionMs, hostWaitMs, instanceMemoryMB, longestTriggerMs]) read(environment);
+}
+
+function instanceMemoryMB(environment: Environment): number | undefined {
+  return readCount(
+    environment,
+    'TIDEMARK_INSTANCE_MEMORY_MB',
+    'whole megabytes from 512 up, such as 2048',
+    512,
+    999_999,
+  );
+}
+
+function longestTriggerMs(environment: Environment): number {
+  return (readCount(environment, 'TIDEMARK_MAX_TRIGGER_SECONDS', 'whole seconds, such as 1', 0) ?? Infinity) * 1000;
+}
+
+function readCount(environment: Environment, name: string, remedy: string, least = 1, most = 9999): number | undefined {
   const text = readSetting(environment, name);
   if (text === undefined) return undefined;
-  if (/^[1-9]\d{0,3}$/.test(text)) return Number(text);
+  if (/^\d+$/.test(text) && Number(text) >= least && Number(text) <= most) return Number(text);
   throw new QueryError(`The setting ${name} is ${JSON.stringify(text)}. Use ${remedy}.`);
 }
 

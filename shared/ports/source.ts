@@ -98,13 +98,19 @@ export interface SourceContext {
   readonly random: Random;
 }
 
+export interface HubTrigger {
+  readonly connection: string;
+  readonly hub: string;
+  readonly consumerGroup: string;
+}
+
 /** Where a query's events come from. Describing one does no I/O. */
 export interface Source<Row> {
   /** Such as `eventHub(telemetry)`. Shown in plans and stored, since positions mean nothing in another source. */
   readonly label: string;
   readonly reader: Reader<Row>;
   /** The Event Hub trigger that pushes its events. Without one, the timer reads the source. */
-  trigger?(query: string): { readonly connection: string; readonly hub: string; readonly consumerGroup: string };
+  trigger?(query: string): HubTrigger;
   resources(query: string): readonly Resource[];
   open(context: SourceContext): SourceLog;
 }

@@ -4,6 +4,7 @@ import type { Progress } from '../ports/progress.js';
 import type { OutputMode, Sink } from '../ports/sink.js';
 import type { Source } from '../ports/source.js';
 import { type Aggregation, branchesOf, type CustomState, type Dedupe, isNode, type Node } from './graph.js';
+import type { StateLimits } from './state-limits.js';
 import type { JoinStep, Row, RowStep, Step, Watermark } from './steps.js';
 
 /** A source as one query reads it. */
@@ -28,7 +29,7 @@ export interface Arrangement {
 }
 
 /** A whole query, checked and frozen. */
-export interface Plan extends Arrangement {
+export interface Plan extends Arrangement, StateLimits {
   readonly name: string;
   /** The first of `sources`. */
   readonly source: NamedSource;
@@ -39,8 +40,8 @@ export interface Plan extends Arrangement {
   readonly triggerMs: number;
   readonly startAt: 'earliest' | 'latest' | number;
   readonly keepDeadLettersMs: number;
-  readonly maxStateEntries: number;
-  readonly maxStateBytes: number;
+  /** Those that the query sets itself. The others follow the instance's memory. */
+  readonly statedLimits: Partial<StateLimits>;
   readonly onProgress: ((progress: Progress) => unknown) | undefined;
   /** All that the sources, the references and the sink need. */
   readonly resources: readonly Resource[];

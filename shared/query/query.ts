@@ -2,11 +2,12 @@ import { QueryError } from '../ports/errors.js';
 import type { Progress } from '../ports/progress.js';
 import type { OutputMode, Sink } from '../ports/sink.js';
 import { arrange } from './arrange.js';
-import { checkCount, checkOptions } from './checks.js';
+import { checkCount, checkOptions, isGroupName } from './checks.js';
 import { type Duration, parseDuration } from './duration.js';
 import { type Flow, isNode } from './graph.js';
 import { loopFault } from './loop.js';
 import { allShards, computationOf, joinsOf, type Plan, type Query } from './plan.js';
+import { defaultLimits, HIGHEST_LIMITS, type StateLimits } from './state-limits.js';
 
 export interface WriteOptions {
   /** Finds the query's state and names its consumer groups: up to 40 lower-case letters, digits and hyphens. */
@@ -21,9 +22,9 @@ export interface WriteOptions {
   readonly snapshotRatio?: number;
   /** The default is 14 days. */
   readonly keepDeadLetters?: Duration;
-  /** A shard stops rather than grow past this many groups or keys. The default is 3 million. */
+  /** A shard stops rather than grow past this many groups or keys. The default is 3 million on an instance of 2 GB. */
   readonly maxStateEntries?: number;
-  /** The same for its stored size. The default is 256 MiB. */
+  /** The same for its stored size. The default is 256 MiB there. Both follow the instance's memory. */
   readonly maxStateBytes?: number;
   /** Called after each batch. */
   readonly onProgress?: (progress: Progress) => unknown;
@@ -44,8 +45,6 @@ const OPTIONS = [
 
 /** One commit holds a segment for each shard, and a transaction holds 100 rows. */
 const MAX_SHARDS = 64;
-/** A consumer group's name has 50 characters, and ours add a suffix. */
-const NAME = /^[a-z](?:[a-z0-9-]{0,38}[a-z0-9])?$/;
 
 export function createQuery<Output>(
   flow: Flow,
@@ -53,7 +52,7 @@ export function createQuery<Output>(
   options: WriteOptions & { readonly mode: OutputMode },
 ): Query<Output> {
   const name = options?.name;
-  if (typeof name !== 'string' || !NAME.test(name) || name.endsWith('-repair')) {
+  if (!isGroupName(name)) {
     throw new QueryError(
       `${JSON.stringify(name)} cannot name a query. Give writeTo() a name of up to 40 lower-case letters, digits and ` +
         "hyphens that starts with a letter and does not end in '-repair', such as { name: 'hourly-temps' }.",
@@ -62,7 +61,8 @@ export function createQuery<Output>(
   if (typeof sink?.open !== 'function') throw new QueryError("writeTo() takes a sink, such as cosmos('results').");
   checkOptions('writeTo()', options, OPTIONS);
 
-  const { mode, trigger, shards = 1, maxStateEntries = 3_000_000, maxStateBytes = 256 * 2 ** 20 } = options;
+  const { mode, trigger, shards = 1 } = options;
+  const statedLimits = limitsIn(options);
   const graph = arrange(flow, checkCount('shards', shards, MAX_SHARDS));
   const references = joinsOf(graph).flatMap((join) => join.reference.resources);
   const plan: Plan = {
@@ -76,15 +76,20 @@ export function createQuery<Output>(
     triggerMs: trigger === undefined ? 0 : parseDuration(trigger, 'trigger', 0),
     startAt: parseStart(options.startAt ?? 'earliest'),
     keepDeadLettersMs: parseDuration(options.keepDeadLetters ?? '14 days', 'keepDeadLetters'),
-    // A Map holds 2^24 entries, and a snapshot is one buffer.
-    maxStateEntries: checkCount('maxStateEntries', maxStateEntries, 16_000_000),
-    maxStateBytes: checkCount('maxStateBytes', maxStateBytes, 2 ** 30),
+    ...defaultLimits(),
+    ...statedLimits,
+    statedLimits,
     onProgress: options.onProgress,
     resources: [...graph.sources.flatMap((source) => source.resources(name)), ...references, ...sink.resources],
   };
   const fault = modeFault(plan, flow) ?? shardFault(plan) ?? loopFault(plan.resources);
   if (fault) throw new QueryError(`Query "${name}": ${fault}`);
   return Object.freeze({ name, plan: Object.freeze(plan) });
+}
+
+function limitsIn(options: WriteOptions): Partial<StateLimits> {
+  const stated = (['maxStateEntries', 'maxStateBytes'] as const).filter((limit) => options[limit] !== undefined);
+  return Object.fromEntries(stated.map((limit) => [limit, checkCount(limit, options[limit]!, HIGHEST_LIMITS[limit])]));
 }
 
 function checkRatio(ratio: number): number {

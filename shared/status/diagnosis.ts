@@ -11,6 +11,7 @@ import { waits } from './waits.js';
 import { counted, finding, roughly } from './words.js';
 
 const SEVERITIES = ['error', 'warning', 'info'];
+const CANNOT_RUN = ['query-changed', 'source-recreated', 'setting-missing'];
 
 /** A query's status and diagnosis. It does no I/O. */
 export function statusOf(facts: Facts): QueryStatus {
@@ -59,7 +60,7 @@ function diagnose(facts: Facts, figures: Figures | null): Finding[] {
     found.push(
       finding('warning', 'stopped', message, `\`tidemark resume ${plan.name}\` goes on from where it stopped.`),
     );
-  } else if (!found.some(({ code }) => code === 'query-changed' || code === 'source-recreated')) {
+  } else if (!found.some(({ code }) => CANNOT_RUN.includes(code))) {
     found.push(...waits(facts, inspection, figures));
   }
   if (found.length === 0) found.push(idle(facts, figures));

@@ -23,6 +23,10 @@ export interface Facts {
   /** The timer's period. */
   readonly tickMs: number;
   readonly lastTickMs?: number;
+  /** How long the host may hold events back to fill a batch. */
+  readonly hostWaitMs?: number;
+  /** Why the settings do not let the query run. */
+  readonly settingFault?: string;
   readonly problems: readonly Problem[];
   /** Absent until the query has run, and when storage failed. */
   readonly inspection?: Inspection;

@@ -12,6 +12,7 @@ const THROTTLED_REMEDY = `Raise its throughput, or write less often. ${NOTHING_L
 
 /** What keeps the query from working at all. */
 export function faults(facts: Facts): Finding[] {
+  if (facts.settingFault) return [finding('error', 'setting-missing', facts.settingFault)];
   const found = [...unreadable(facts), ...refusals(facts), ...failures(facts), ...silentTimer(facts)];
   // A refusal is also what the trigger and the timer fail with.
   const distinct = found.filter(

@@ -6,7 +6,7 @@ export function batchLine(progress: Progress): string {
 }
 
 /** The alerts in infra/modules/alerts.bicep read this line. */
-export function statusLine({ status: { query, state, progress }, newDeadLetters, newLostEvents }: Report): string {
+export function statusLine({ status: { query, state, progress }, sinceLastTick }: Report): string {
   return JSON.stringify({
     event: 'tidemark.status',
     query,
@@ -17,7 +17,12 @@ export function statusLine({ status: { query, state, progress }, newDeadLetters,
     stuckSeconds: progress?.stuckSeconds ?? null,
     deadLetters: progress?.deadLetters.total ?? null,
     lostEvents: progress?.counts.lost ?? null,
-    newDeadLetters,
-    newLostEvents,
+    newDeadLetters: sinceLastTick?.deadLetters ?? null,
+    newLostEvents: sinceLastTick?.lost ?? null,
+    newEvents: sinceLastTick?.read ?? null,
+    newRows: sinceLastTick?.rows ?? null,
+    newBatches: sinceLastTick?.batches ?? null,
+    newBusyMs: sinceLastTick?.busyMs ?? null,
+    stateEntries: progress?.stateEntries ?? null,
   });
 }

@@ -6,7 +6,7 @@ import { withTimeLimit } from '../tasks/time-limit.js';
 import { statusOf } from './diagnosis.js';
 import type { Facts } from './facts.js';
 import { History } from './history.js';
-import { increase, type Sample, sampleOf, withSample } from './samples.js';
+import { increases, type Increases, type Sample, sampleOf, withSample } from './samples.js';
 import { SourceProbe } from './source-probe.js';
 import type { QueryStatus } from './status.js';
 
@@ -15,11 +15,11 @@ const STATUS_MAX_AGE_MS = 1000;
 /** The status must come also when a service hangs, since that is when it is wanted. */
 const READ_LIMIT_MS = 10_000;
 
-/** What a tick reports. The increases since the last tick are null when storage could not be read. */
+/** What a tick reports. */
 export interface Report {
   readonly status: QueryStatus;
-  readonly newDeadLetters: number | null;
-  readonly newLostEvents: number | null;
+  /** Absent when storage could not be read. */
+  readonly sinceLastTick?: Increases;
 }
 
 interface Reading {
@@ -37,6 +37,7 @@ export class Monitor {
     readonly engine: Engine,
     private readonly tickMs: number,
     statedRetentionMs?: number,
+    private readonly settingFault?: string,
   ) {
     this.history = new History(engine.ports.store, engine.plan.name);
     this.probe = new SourceProbe(engine, statedRetentionMs);
@@ -50,14 +51,9 @@ export class Monitor {
   /** For the timer. It reports before it stores, so a crash between the two repeats an increase and never hides one. */
   async record(publish: (report: Report) => void): Promise<void> {
     const { status, samples } = await this.read({ isTick: true });
-    if (!status.progress || !samples) return publish({ status, newDeadLetters: null, newLostEvents: null });
+    if (!status.progress || !samples) return publish({ status });
     const sample = sampleOf(status.progress, Date.parse(status.time));
-    const before = samples.at(-1);
-    publish({
-      status,
-      newDeadLetters: increase('deadLetters', before, sample),
-      newLostEvents: increase('lost', before, sample),
-    });
+    publish({ status, sinceLastTick: increases(samples.at(-1), sample) });
     await withTimeLimit(READ_LIMIT_MS, () => this.history.write(withSample(samples, sample)));
   }
 
@@ -81,6 +77,8 @@ export class Monitor {
       plan: engine.plan,
       nowMs,
       tickMs,
+      hostWaitMs: engine.ports.hostWaitMs,
+      settingFault: this.settingFault,
       lastTickMs: isTick ? nowMs : samples.value?.at(-1)?.atMs,
       problems: problems.value ?? [],
       inspection: inspected,

@@ -11,15 +11,22 @@ export interface Sample {
   readonly deadLetters: number;
   readonly batches: number;
   readonly busyMs: number;
+  /** The result rows that were emitted. Format 1 has none. */
+  readonly rows?: number;
   readonly lagEvents: number | null;
   readonly lagSeconds: number | null;
   readonly watermarkDelaySeconds: number | null;
 }
 
+type Total = 'read' | 'lost' | 'deadLetters' | 'batches' | 'busyMs';
+
+export type Increases = Pick<Sample, Total> & { readonly rows: number | null };
+
 /** A point of the charts. Its rates cover the time since the point before it. */
 export interface HistoryPoint extends Pick<Sample, 'lagEvents' | 'lagSeconds' | 'watermarkDelaySeconds'> {
   readonly time: string;
   readonly eventsPerSecond: number | null;
+  readonly rowsPerSecond: number | null;
   /** The mean. Null when no batch ran. */
   readonly batchDurationMs: number | null;
 }
@@ -31,7 +38,16 @@ const OLDER_SAMPLES = 96;
 export function sampleOf(figures: Figures, atMs: number): Sample {
   const { generation, startedTime, counts, batches, busyMs, lagEvents, lagSeconds, watermarkDelaySeconds } = figures;
   const totals = { read: counts.read, lost: counts.lost, deadLetters: figures.deadLetters.total, batches, busyMs };
-  return { atMs, generation, startedTime, ...totals, lagEvents, lagSeconds, watermarkDelaySeconds };
+  return {
+    atMs,
+    generation,
+    startedTime,
+    ...totals,
+    rows: figures.emittedRows,
+    lagEvents,
+    lagSeconds,
+    watermarkDelaySeconds,
+  };
 }
 
 /** Keeps the latest ticks whole, and before them one sample in each quarter of an hour, for a day. */
@@ -42,9 +58,22 @@ export function withSample(samples: readonly Sample[], sample: Sample): Sample[]
   return [...older.slice(-OLDER_SAMPLES), ...all.slice(-RECENT_SAMPLES)];
 }
 
-/** How much a total has grown. A new generation counts from 0. */
-export function increase(total: 'lost' | 'deadLetters', before: Sample | undefined, now: Sample): number {
-  return Math.max(0, now[total] - (before && isSameRun(before, now) ? before[total] : 0));
+/** How much each total has grown. A new generation counts from 0. */
+export function increases(before: Sample | undefined, now: Sample): Increases {
+  const earlier = before && isSameRun(before, now) ? before : undefined;
+  const of = (total: Total): number => Math.max(0, now[total] - (earlier?.[total] ?? 0));
+  const rows =
+    now.rows === undefined || (earlier && earlier.rows === undefined)
+      ? null
+      : Math.max(0, now.rows - (earlier?.rows ?? 0));
+  return {
+    read: of('read'),
+    lost: of('lost'),
+    deadLetters: of('deadLetters'),
+    batches: of('batches'),
+    busyMs: of('busyMs'),
+    rows,
+  };
 }
 
 export function pointsOf(samples: readonly Sample[]): HistoryPoint[] {
@@ -52,9 +81,11 @@ export function pointsOf(samples: readonly Sample[]): HistoryPoint[] {
     const before = at > 0 && isSameRun(samples[at - 1], now) ? samples[at - 1] : undefined;
     const per = (amount: number, units: number): number | null =>
       units > 0 ? Math.max(0, Math.round((amount / units) * 100) / 100) : null;
+    const { rows } = increases(before, now);
     return {
       time: new Date(now.atMs).toISOString(),
       eventsPerSecond: before ? per(now.read - before.read, (now.atMs - before.atMs) / 1000) : null,
+      rowsPerSecond: before && rows !== null ? per(rows, (now.atMs - before.atMs) / 1000) : null,
       batchDurationMs: before ? per(now.busyMs - before.busyMs, now.batches - before.batches) : null,
       lagEvents: now.lagEvents,
       lagSeconds: now.lagSeconds,

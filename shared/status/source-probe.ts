@@ -44,7 +44,8 @@ export class SourceProbe {
     if (next >= extent.end) return extent;
 
     const head = inspection.logs.find((log) => log.partition === partition)?.head;
-    const isMoving = head && head.counts.read > 0 && !hasElapsed(ports.clock, head.readMs, MOVING_MS);
+    const movingMs = (ports.hostWaitMs ?? 0) + MOVING_MS;
+    const isMoving = head && head.counts.read > 0 && !hasElapsed(ports.clock, head.readMs, movingMs);
     const unreadSinceMs = isMoving
       ? head.enqueuedMs
       : await this.keep(`next ${partition}`, `${sourceIdentity} ${next}`, Infinity, () => this.timeOf(partition, next));

@@ -20,10 +20,11 @@ const SILENT_MS = 60_000;
 
 /** What the next output of a running query waits for. */
 export function waits(facts: Facts, inspection: Inspection, figures: Figures): Finding[] {
-  const { plan, nowMs } = facts;
+  const { plan, nowMs, hostWaitMs = 0 } = facts;
+  const heldSeconds = hostWaitMs / 1000;
   const dueMs = nextDueMs(inspection);
   const lagging = figures.partitions.filter(({ lagEvents }) => lagEvents).sort((a, b) => b.lagEvents! - a.lagEvents!);
-  const behind = lagging.filter(({ lagSeconds }) => (lagSeconds ?? Infinity) >= IN_FLIGHT_SECONDS);
+  const behind = lagging.filter(({ lagSeconds }) => (lagSeconds ?? Infinity) >= heldSeconds + IN_FLIGHT_SECONDS);
   const sorting = replayOrBackfill(inspection);
   if (sorting) return [sorting, ...backlog(behind)];
   if (!hasWatermark(plan) || dueMs === MAX_TIME) return [...backlog(behind), ...unapplied(plan, inspection)];
@@ -39,6 +40,10 @@ export function waits(facts: Facts, inspection: Inspection, figures: Figures): F
   const holder = (isReached ? lagging : behind).find((each) => holders.includes(each));
   if (holder) {
     const message = `${subject} waits for partition ${holder.partition}, which is ${howFarBehind(holder)}.`;
+    if (heldSeconds > 0 && !behind.includes(holder)) {
+      const held = `${message} The host gathers events for up to ${formatDuration(hostWaitMs)} before it passes them on.`;
+      return [finding('info', 'waits-for-partition', held), ...backlog(behind)];
+    }
     return [lagFinding('waits-for-partition', message, holder), ...backlog(behind.filter((each) => each !== holder))];
   }
   const headsOf = (of: NamedSource): LogHead[] =>

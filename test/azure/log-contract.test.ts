@@ -141,6 +141,20 @@ describe('the hub log', () => {
     await log.close();
   });
 
+  test('lets more reads than a consumer group takes go on in turns, each from where it was', async () => {
+    stack.hubs.create('telemetry').enqueue(Array(1100).fill('a'), { partitionId: '0' });
+    const log = new HubLog(stack, address, 'group');
+    const reads = Array.from({ length: 6 }, () => log.read('0', { sequenceNumber: 0, element: 0 }, 1100)[Symbol.asyncIterator]());
+    const seen = reads.map(() => []);
+    for (let isDone = false; !isDone; ) {
+      const batches = await Promise.all(reads.map((read) => read.next()));
+      batches.forEach(({ value = [] }, at) => seen[at].push(...value.map(({ sequenceNumber }) => sequenceNumber)));
+      isDone = batches.every(({ done }) => done);
+    }
+    expect(seen).toEqual(reads.map(() => [...Array(1100).keys()]));
+    await log.close();
+  });
+
   test('finds the edge of what is retained', async () => {
     const hub = stack.hubs.create('telemetry');
     for (const n of [0, 1, 2]) hub.enqueue(['a'], { partitionId: '0', enqueuedMs: START_MS + n });

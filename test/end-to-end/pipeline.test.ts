@@ -23,6 +23,7 @@ function run(flags = []) {
       ...stack.settings,
       ...eventHubOptions({ maxEventBatchSize: 200 }),
       AzureFunctionsJobHost__logging__logLevel__default: 'Debug',
+      TIDEMARK_LOG_BATCHES: 'true',
     },
     flags,
   );

@@ -30,6 +30,7 @@ export class Instance extends Process<World> {
       environment: { settings: {}, loadSites: () => this.call('reference', () => SITES) },
       clock: { now: () => scheduler.nowMs + skewMs, sleep: (ms) => scheduler.sleep(ms) },
       random: dice.random,
+      hostWaitMs: world.hostWaitMs,
     };
     const folder = this.folder(senders.folder);
     const files = { label: 'files', folder, reader: plan.source.reader, settleMs: scenario.settleMs };

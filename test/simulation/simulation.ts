@@ -47,6 +47,7 @@ export async function simulate(seed: number): Promise<Outcome> {
   const scenario = drawScenario(dice);
   const restoreBudgets = shrinkBudgets(dice, scenario.shrinks);
   const world = new World(dice, scenario);
+  if (seed % 4 === 0) world.hostWaitMs = 10_000;
   const budgets = { ...BUDGETS };
   let error;
   try {

@@ -24,6 +24,7 @@ export class World {
   readonly resets = new Map<number, Reset>();
   /** A hash of when each call reached which service. */
   fingerprint = 0;
+  hostWaitMs = 0;
   /** What a new instance runs. */
   plan: Plan;
   /** These three change when the faults stop. */

@@ -25,13 +25,15 @@ test('the status line holds totals, and increases that no instance has to rememb
   await rig.send([reading('12:14:30'), 'hello', '']);
   expect(statusLine(await rig.tick())).toBe(
     '{"event":"tidemark.status","query":"per-minute","state":"running","lagEvents":0,"lagSeconds":0,' +
-      '"watermarkDelaySeconds":40,"stuckSeconds":0,"deadLetters":2,"lostEvents":0,"newDeadLetters":2,"newLostEvents":0}',
+      '"watermarkDelaySeconds":40,"stuckSeconds":0,"deadLetters":2,"lostEvents":0,"newDeadLetters":2,"newLostEvents":0,' +
+      '"newEvents":3,"newRows":0,"newBatches":0,"newBusyMs":0,"stateEntries":1}',
   );
   rig.pass(30);
   expect(JSON.parse(statusLine(await rig.tick()))).toMatchObject({
     stuckSeconds: 30,
     deadLetters: 2,
     newDeadLetters: 0,
+    newEvents: 0,
   });
 });
 
@@ -45,11 +47,11 @@ test('neither a retry nor a reset hides a new dead letter', async () => {
   await rig.send(['hello']);
   rig.pass(30);
   const report = await rig.tick();
-  expect(report.newDeadLetters).toBe(1);
+  expect(report.sinceLastTick.deadLetters).toBe(1);
   expect(report.status.progress.deadLetters).toEqual({ total: 2, resolved: 1, expired: 0, unresolved: 1 });
   await rig.engine().reset('earliest');
   rig.pass(30);
-  expect((await rig.tick()).newDeadLetters).toBe(1);
+  expect((await rig.tick()).sinceLastTick.deadLetters).toBe(1);
 });
 
 test('an outage still gives a line, and what it hid is reported afterwards', async () => {
@@ -62,7 +64,7 @@ test('an outage still gives a line, and what it hid is reported afterwards', asy
     newDeadLetters: null,
   });
   delete rig.store.get;
-  expect((await rig.tick()).newDeadLetters).toBe(1);
+  expect((await rig.tick()).sinceLastTick.deadLetters).toBe(1);
 });
 
 test('three days of ticks stay bounded, cover the last day, and keep their rates', () => {

@@ -67,8 +67,9 @@ export class CatchUp {
   /** False once every goal is reached. */
   private async round(): Promise<boolean> {
     const { feed, errand } = this;
-    const { geometry } = feed.generation.runtime;
-    const leadMs = geometry.closes ? geometry.leadMs : 0;
+    const { geometry, hostWaitMs } = feed.generation.runtime;
+    // Partitions that are all live still lie apart by as long as the host holds their events.
+    const leadMs = geometry.closes ? geometry.leadMs + hostWaitMs : 0;
     const goals = [...errand.goals.keys()];
     await this.look(goals);
     const open = goals.filter((partition) => this.isBelow(partition, errand.goals.get(partition)!));

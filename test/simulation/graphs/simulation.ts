@@ -31,6 +31,7 @@ export async function simulate(seed: number) {
   let isOpen = false;
   try {
     world = new World(dice, scenario);
+    if (seed % 4 === 0) world.hostWaitMs = 10_000;
     isOpen = !(await run(world));
   } catch (thrown) {
     error = thrown;

@@ -52,6 +52,7 @@ export class World {
   readonly downUntilMs = new Map<Service, number>();
   plan: Plan;
   fingerprint = 0;
+  hostWaitMs = 0;
   latencyMs: number;
   hostStopsMs = Infinity;
   /** The resets that have begun, and whose calls have not returned. One whose process died may still land. */
@@ -125,6 +126,7 @@ class Instance extends Process<World> {
       environment: { settings: {} },
       clock: { now: () => scheduler.nowMs + skewMs, sleep: (ms) => scheduler.sleep(ms) },
       random: dice.random,
+      hostWaitMs: world.hostWaitMs,
     };
     const source = mergeLogs(plan, ({ name, label, reader, trigger }) => {
       if (trigger) return this.hub(senders.hubs[name]);

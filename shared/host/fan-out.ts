@@ -1,0 +1,85 @@
+import { withTimeLimit } from '../tasks/time-limit.js';
+
+/** Once one query has finished a batch, the others get as long again, and at least this. */
+const GRACE_MS = 5000;
+const MAX_REST_MS = 15_000;
+
+/** One query's part in a batch. */
+export interface Task {
+  readonly query: string;
+  run(): Promise<void>;
+  failed(error: unknown): void;
+}
+
+interface Member {
+  /** The batch waits only for those that are in step. */
+  isInStep: boolean;
+  isRunning: boolean;
+  failures: number;
+  restsUntilMs: number;
+}
+
+/**
+ * Hands the batches of one partition to the queries that share its trigger. A query that fails or is slow is left
+ * behind. That is always safe, since a query reads from the hub whatever lies between its position and its next batch.
+ */
+export class FanOut {
+  private readonly members = new Map<string, Member>();
+
+  constructor(private readonly graceMs = GRACE_MS) {}
+
+  /** Throws only if no query took the batch, so that the host tries it again and the backlog stays in the hub. */
+  async run(tasks: readonly Task[]): Promise<void> {
+    if (tasks.length === 1) return tasks[0].run();
+    const beganMs = Date.now();
+    const calls = tasks.flatMap((task) => {
+      const member = this.memberOf(task.query);
+      const isFree = !member.isRunning && beganMs >= member.restsUntilMs;
+      return isFree ? [{ member, wasInStep: member.isInStep, outcome: this.start(member, task) }] : [];
+    });
+    const inStep = calls.filter(({ wasInStep }) => wasInStep).map(({ outcome }) => outcome);
+
+    if (await anySucceeds(inStep)) {
+      await within(Math.max(this.graceMs, Date.now() - beganMs), Promise.all(inStep));
+      for (const { member } of calls) if (member.isRunning) member.isInStep = false;
+    } else if (!(await within(this.graceMs, anySucceeds(calls.map(({ outcome }) => outcome))))) {
+      throw new Error('Each query of this trigger is failing or still catching up, so the batch will be tried again.');
+    }
+  }
+
+  private memberOf(query: string): Member {
+    const member = this.members.get(query) ?? { isInStep: true, isRunning: false, failures: 0, restsUntilMs: 0 };
+    this.members.set(query, member);
+    return member;
+  }
+
+  /** True if it succeeds. A query is in step again once it has taken a batch in good time. */
+  private async start(member: Member, task: Task): Promise<boolean> {
+    const beganMs = Date.now();
+    member.isRunning = true;
+    try {
+      await task.run();
+      member.failures = 0;
+      member.isInStep ||= Date.now() - beganMs < this.graceMs;
+      return true;
+    } catch (error) {
+      member.isInStep = false;
+      member.restsUntilMs = Date.now() + Math.min(MAX_REST_MS, (2 ** member.failures++ - 1) * 1000);
+      task.failed(error);
+      return false;
+    } finally {
+      member.isRunning = false;
+    }
+  }
+}
+
+function anySucceeds(outcomes: readonly Promise<boolean>[]): Promise<boolean> {
+  return new Promise((resolve) => {
+    for (const outcome of outcomes) void outcome.then((hasSucceeded) => hasSucceeded && resolve(true));
+    void Promise.all(outcomes).then((all) => resolve(all.includes(true)));
+  });
+}
+
+function within<Result>(limitMs: number, work: Promise<Result>): Promise<Result | undefined> {
+  return withTimeLimit(limitMs, () => work).catch(() => undefined);
+}

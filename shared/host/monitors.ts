@@ -1,0 +1,23 @@
+import type { Engine } from '../engine/engine.js';
+import type { Query } from '../query/plan.js';
+import { Monitor } from '../status/monitor.js';
+import type { Engines } from './engines.js';
+import { statedRetentionMs } from './settings.js';
+import { tickPeriod } from './ticker.js';
+
+/** The monitors of a process. A query that cannot run has one too, which says why. */
+export class Monitors {
+  private readonly made = new WeakMap<Engine, Monitor>();
+
+  constructor(private readonly engines: Engines) {}
+
+  of(query: Query): Monitor {
+    const { environment } = this.engines;
+    const fault = this.engines.faultOf(query);
+    const engine = fault ? this.engines.unconnected(query, fault) : this.engines.of(query);
+    const monitor =
+      this.made.get(engine) ?? new Monitor(engine, tickPeriod(environment).ms, statedRetentionMs(environment), fault);
+    this.made.set(engine, monitor);
+    return monitor;
+  }
+}
