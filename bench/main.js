@@ -2,7 +2,7 @@ import { cpus } from 'node:os';
 import { parseArgs } from 'node:util';
 import { call } from './child.js';
 
-const SUITES = ['engine', 'sliding', 'file', 'azurite', 'state', 'stack', 'scale'];
+const SUITES = ['engine', 'sliding', 'file', 'azurite', 'state', 'stack', 'instance', 'scale'];
 
 const { values, positionals } = parseArgs({ options: { json: { type: 'boolean' } }, allowPositionals: true });
 const unknown = positionals.find((suite) => !SUITES.includes(suite));

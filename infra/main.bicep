@@ -1,6 +1,7 @@
 metadata description = 'A Tidemark app on Flex Consumption, with everything that its queries read and write.'
 
 import { Capacity, IotHubOptions, Needs } from 'types.bicep'
+import { hostSettings } from 'host-settings.bicep'
 
 @description('What the queries need. `tidemark parameters` writes it from the code.')
 param needs Needs
@@ -13,9 +14,17 @@ param name string = 'tidemark'
 @description('A region that offers Flex Consumption.')
 param location string = resourceGroup().location
 
-@description('Memory of each instance. A query keeps its open windows in memory.')
+@description('How long the host may gather events into one batch. Fewer batches cost less, and 0 gives rows as soon as data comes.')
+@minValue(0)
+@maxValue(30)
+param maxWaitSeconds int = 10
+
+@description('Memory of each instance, which also sets its share of a core and the default limits on state.')
 @allowed([512, 2048, 4096])
-param instanceMemoryMB int = 2048
+param instanceMemoryMB int = 512
+
+@description('The major version of Node.')
+param nodeVersion string = '22'
 
 @description('The most instances that the app scales out to.')
 @minValue(1)
@@ -234,7 +243,7 @@ module alerts 'modules/alerts.bicep' = {
     insightsId: monitoring.outputs.id
     queries: needs.queries
     emails: alertEmails
-    afterSeconds: alertAfterSeconds
+    afterSeconds: alertAfterSeconds + maxWaitSeconds
   }
 }
 
@@ -244,6 +253,7 @@ module app 'modules/function-app.bicep' = {
     location: location
     identityName: identity.name
     insightsName: monitoring.outputs.name
+    nodeVersion: nodeVersion
     instanceMemoryMB: instanceMemoryMB
     maximumInstanceCount: maximumInstanceCount
     packageUrl: storage.outputs.packageUrl
@@ -262,6 +272,8 @@ module app 'modules/function-app.bicep' = {
       ...(hasHubs ? { EventHubConnection__fullyQualifiedNamespace: namespaceHost } : {})
       ...(hasCosmos ? { CosmosConnection__accountEndpoint: cosmos!.outputs.endpoint } : {})
       ...(createsNamespace ? { TIDEMARK_RETENTION_HOURS: string(24 * capacity.retentionInDays) } : {})
+      TIDEMARK_INSTANCE_MEMORY_MB: string(instanceMemoryMB)
+      ...hostSettings(maxWaitSeconds, capacity.partitions, settings)
       ...settings
     }
     vaultName: hasVault ? vault!.outputs.name : ''

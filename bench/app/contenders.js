@@ -6,12 +6,21 @@ import { register } from 'tidemark';
 import { benchQuery } from '../workload.js';
 
 const { CONTENDER, MODE, AzureWebJobsStorage, CosmosConnection } = process.env;
-const tell = (message) => process.send({ ...message, atMs: Date.now() });
+// Sampled, since the peak that the system reports starts at that of the parent process.
+let peakMB = 0;
+const samplePeak = () => (peakMB = Math.max(peakMB, Math.round(process.memoryUsage.rss() / 2 ** 20)));
+setInterval(samplePeak, 50);
+const tell = (message) => {
+  const { user, system } = process.cpuUsage();
+  process.send({ ...message, atMs: Date.now(), cpuUs: user + system, peakMB: samplePeak() });
+};
 let position = 0;
 
 app.hook.preInvocation(({ invocationContext }) => {
   if (invocationContext.functionName === 'bench') tell({ began: true });
 });
+
+app.hook.postInvocation(({ error }) => void (error && tell({ error: error.message })));
 
 function onEvents(handle) {
   app.eventHub('bench', {

@@ -1,20 +1,11 @@
-import { fork } from 'node:child_process';
 import { once } from 'node:events';
-import { copyFileSync, mkdtempSync, rmSync, writeFileSync } from 'node:fs';
 import { createServer, request } from 'node:http';
-import { tmpdir } from 'node:os';
-import { join, relative } from 'node:path';
 import { setTimeout as sleep } from 'node:timers/promises';
-import { fileURLToPath } from 'node:url';
-import { provision } from '../../dist/cli/stack/provision.js';
-import { SERVICES, startServices } from '../../dist/cli/stack/stack.js';
-import { resourcesOf } from '../../dist/shared/host/engines.js';
 import { median, perSecond, quantile, round } from '../measure.js';
-import { benchQuery, buffers } from '../workload.js';
+import { withStack } from '../with-stack.js';
+import { buffers } from '../workload.js';
 
 const KEYS = 1000;
-const TIME_LIMIT_MS = 120_000;
-const path = (name) => fileURLToPath(new URL(name, import.meta.url));
 
 export const cases = [
   { part: 'drain' },
@@ -23,41 +14,6 @@ export const cases = [
   { part: 'writes', mode: 'complete' },
 ];
 export const run = ({ part, mode }) => ({ drain, latency, writes })[part](mode);
-
-/** New services in this process, with a hub of one partition, and the app under the runner with our host.json. */
-async function withStack(work) {
-  const stack = await startServices(SERVICES);
-  await provision(stack, resourcesOf([benchQuery()]), 1);
-  const folder = mkdtempSync(join(tmpdir(), 'tidemark-bench-'));
-  writeFileSync(join(folder, 'package.json'), JSON.stringify({ main: relative(folder, path('../app/contenders.js')) }));
-  copyFileSync(path('../../host.json'), join(folder, 'host.json'));
-  const reports = [];
-  let runner;
-  const launch = (settings) => {
-    const env = { ...process.env, ...stack.settings, MODE: 'update', ...settings };
-    runner = fork(path('../../dist/cli/runner/main.js'), {
-      cwd: folder,
-      env,
-      execArgv: [],
-      stdio: ['ignore', 'ignore', 'inherit', 'ipc'],
-    });
-    runner.on('message', (report) => reports.push(report));
-  };
-  const reached = async (position) => {
-    for (const limitMs = Date.now() + TIME_LIMIT_MS; Date.now() < limitMs; await sleep(20)) {
-      const report = reports.find((each) => each.position >= position && each.rowsWritten > 0);
-      if (report) return report;
-    }
-    throw new Error(`The app did not reach event ${position}.`);
-  };
-  try {
-    return await work({ stack, hub: stack.hubs.get('bench'), launch, reports, reached });
-  } finally {
-    if (runner?.kill('SIGKILL')) await once(runner, 'exit');
-    await stack.stop();
-    rmSync(folder, { recursive: true });
-  }
-}
 
 /** From the first invocation until the last event is handled, which for Tidemark is when its row is in Cosmos DB. */
 function drainRate(contender, events) {

@@ -13,6 +13,10 @@ export interface Parameters {
   readonly settings?: { readonly value?: Readonly<Record<string, string>> };
   readonly secretNames?: { readonly value?: readonly string[] };
   readonly existingNamespaceId?: { readonly value?: string };
+  readonly maxWaitSeconds?: { readonly value?: unknown };
+  readonly instanceMemoryMB?: { readonly value?: unknown };
+  readonly cosmosMaxThroughput?: { readonly value?: unknown };
+  readonly capacity?: { readonly value?: { readonly partitions?: unknown; readonly throughputUnits?: unknown } };
 }
 
 const HEADER = {

@@ -9,8 +9,16 @@ import { messageOf } from '../../shared/ports/errors.js';
 import type { Query } from '../../shared/query/plan.js';
 import { codeOf, CommandError } from '../errors.js';
 
-/** The query that a file exports or registers. `wanted` is the name of the export or of the query. */
+/** The one query that a file exports or registers. `wanted` is the name of the export or of the query. */
 export async function loadQuery(file: string, wanted: string | undefined): Promise<Query> {
+  const queries = await loadQueries(file, wanted);
+  if (queries.length === 1) return queries[0];
+  const names = queries.map((query) => query.name).join(', ');
+  throw new CommandError(`${file} has several queries: ${names}. Pick one with --query.`);
+}
+
+/** Those that a file exports, or else those that it registers. */
+export async function loadQueries(file: string, wanted: string | undefined): Promise<Query[]> {
   if (!statSync(file, { throwIfNoEntry: false })?.isFile()) throw new CommandError(`There is no query file ${file}.`);
   if (!/\.(?:[cm]?js|m?ts)$/.test(file)) {
     throw new CommandError(
@@ -27,12 +35,10 @@ export async function loadQuery(file: string, wanted: string | undefined): Promi
   }
   if (wanted !== undefined) {
     const query = exported.find(([name]) => name === wanted)?.[1] ?? known.find(({ name }) => name === wanted);
-    if (query) return query;
+    if (query) return [query];
     throw new CommandError(`${file} has no query "${wanted}". It has ${names}.`);
   }
-  const candidates = exported.length > 0 ? [...new Set(exported.map(([, query]) => query))] : known;
-  if (candidates.length > 1) throw new CommandError(`${file} has several queries: ${names}. Pick one with --query.`);
-  return candidates[0];
+  return exported.length > 0 ? [...new Set(exported.map(([, query]) => query))] : known;
 }
 
 async function importQuietly(file: string): Promise<Record<string, unknown>> {

@@ -6,6 +6,7 @@ param name string
 param location string
 param identityName string
 param insightsName string
+param nodeVersion string
 param instanceMemoryMB int
 param maximumInstanceCount int
 param packageUrl string
@@ -45,7 +46,7 @@ resource app 'Microsoft.Web/sites@2024-04-01' = {
     virtualNetworkSubnetId: subnetId
     siteConfig: { minTlsVersion: '1.2', scmMinTlsVersion: '1.2' }
     functionAppConfig: {
-      runtime: { name: 'node', version: '22' }
+      runtime: { name: 'node', version: nodeVersion }
       scaleAndConcurrency: { instanceMemoryMB: instanceMemoryMB, maximumInstanceCount: maximumInstanceCount }
       deployment: {
         storage: {

@@ -57,7 +57,7 @@ resource groups 'Microsoft.Devices/IotHubs/eventHubEndpoints/ConsumerGroups@2023
   }
 ]
 
-resource connection 'Microsoft.KeyVault/vaults/secrets@2024-11-01' = if (builtIn) {
+resource connection 'Microsoft.KeyVault/vaults/secrets@2026-02-01' = if (builtIn) {
   name: '${vaultName}/IotHubConnection'
   properties: {
     value: join(

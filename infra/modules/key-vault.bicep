@@ -14,7 +14,7 @@ param privateNetworking bool
 @description('The name in the vault of a setting, whose own name may hold characters that a vault refuses.')
 func vaultEntry(setting string) string => replace(replace(setting, '_', '-'), '.', '-')
 
-resource vault 'Microsoft.KeyVault/vaults@2024-11-01' = {
+resource vault 'Microsoft.KeyVault/vaults@2026-02-01' = {
   name: name
   location: location
   properties: {
@@ -25,7 +25,7 @@ resource vault 'Microsoft.KeyVault/vaults@2024-11-01' = {
   }
 }
 
-resource entries 'Microsoft.KeyVault/vaults/secrets@2024-11-01' = [
+resource entries 'Microsoft.KeyVault/vaults/secrets@2026-02-01' = [
   for setting in settings: {
     parent: vault
     name: vaultEntry(setting)

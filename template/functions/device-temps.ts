@@ -1,12 +1,13 @@
-import { avg, cosmos, count, eventHub, numeric, stream, timestamp, tumbling } from 'tidemark';
-import { z } from 'zod';
+import { avg, cosmos, count, tumbling } from 'tidemark';
+import { readings } from './readings.js';
 
-const Reading = z.object({ time: timestamp(), device: z.string(), temp: numeric() });
-
-/** Each thermostat's mean temperature over five seconds. */
-export const deviceTemps = stream(eventHub('telemetry', { schema: Reading }))
+/**
+ * Each thermostat's mean temperature over five minutes. Cosmos DB bills every write, so a row is written at most once
+ * in the `trigger` interval. `npm start` ignores that interval, to show the rows as they change.
+ */
+export const deviceTemps = readings
   .withWatermark('time', '10 seconds')
   .groupBy('device')
-  .window(tumbling('5 seconds'))
+  .window(tumbling('5 minutes'))
   .aggregate({ readings: count(), mean: avg('temp') })
-  .writeTo(cosmos('temps'), { name: 'device-temps', mode: 'update' });
+  .writeTo(cosmos('temps'), { name: 'device-temps', mode: 'update', trigger: '5 minutes' });

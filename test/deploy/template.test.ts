@@ -1,6 +1,7 @@
 import { beforeAll, describe, expect, test } from 'vitest';
+import { TEMPLATE_SIZING } from '../../cli/cost/sizing.js';
 import { needsOf } from '../../cli/deploy/needs.js';
-import { settingProblems, statedRetentionMs } from '../../shared/host/settings.js';
+import { hostWaitMs, settingProblems, statedRetentionMs } from '../../shared/host/settings.js';
 import { compile, hasBicep, predict, SUBSCRIPTION } from './bicep.js';
 import { deploy } from './deployment.js';
 
@@ -32,6 +33,13 @@ const everyKind = [
 const needing = (resources) => needsOf([{ name: 'a', resources }]);
 const NAMESPACE = `/subscriptions/${SUBSCRIPTION}/resourceGroups/shared/providers/Microsoft.EventHub/namespaces/theirs`;
 
+const hostSettings = ({ settings }) =>
+  Object.fromEntries(
+    Object.entries(settings)
+      .filter(([name]) => name.startsWith('AzureFunctionsJobHost__'))
+      .map(([name, value]) => [name.split('__').at(-1), value]),
+  );
+
 describe.skipIf(!hasBicep)('the Bicep template', () => {
   let template, diagnostics;
   beforeAll(async () => void ({ template, diagnostics } = await compile()));
@@ -56,6 +64,30 @@ describe.skipIf(!hasBicep)('the Bicep template', () => {
       expect(deployment.one('sites').properties.functionAppConfig.runtime).toEqual({ name: 'node', version: '22' });
       const refusedByFlex = /^(FUNCTIONS_(WORKER|EXTENSION)_|WEBSITE_|TZ$)/;
       expect(Object.keys(deployment.settings).filter((name) => refusedByFlex.test(name))).toEqual([]);
+    });
+
+    test('gathers events on small instances, tells the app of both, and logs no line for a batch', () => {
+      expect(hostSettings(deployment)).toEqual({
+        minEventBatchSize: '2000',
+        maxWaitTime: '00:00:10',
+        targetUnprocessedEventThreshold: '20000',
+        Function: 'Warning',
+      });
+      expect(hostWaitMs(deployment)).toBe(10_000);
+      expect(deployment.settings.TIDEMARK_INSTANCE_MEMORY_MB).toBe('512');
+    });
+
+    test('is what `tidemark cost` prices', () => {
+      const { maxWaitSeconds, instanceMemoryMB, cosmosMaxThroughput, capacity } = template.parameters;
+      expect(TEMPLATE_SIZING).toEqual({
+        maxWaitSeconds: maxWaitSeconds.defaultValue,
+        instanceMemoryMB: instanceMemoryMB.defaultValue,
+        cosmosMaxThroughput: cosmosMaxThroughput.defaultValue,
+        partitions: capacity.defaultValue.partitions,
+        throughputUnits: capacity.defaultValue.throughputUnits,
+        batchSize: Number(hostSettings(deployment).minEventBatchSize),
+      });
+      expect(deployment.all('scheduledQueryRules')).toHaveLength(5);
     });
 
     test('turns keys off and asks for TLS 1.2 everywhere', () => {
@@ -88,7 +120,9 @@ describe.skipIf(!hasBicep)('the Bicep template', () => {
     beforeAll(async () => {
       deployment = await deploy(template, {
         needs: needing(everyKind),
-        settings: { Partner__fullyQualifiedNamespace: 'partner.servicebus.windows.net' },
+        settings: { Partner__fullyQualifiedNamespace: 'partner.servicebus.windows.net', TIDEMARK_LOG_BATCHES: 'true' },
+        maxWaitSeconds: 0,
+        capacity: { partitions: 16, throughputUnits: 12, retentionInDays: 7 },
         secretNames: ['SQL_URL'],
         secretValues: { SQL_URL: 'hunter2' },
         privateNetworking: true,
@@ -106,6 +140,11 @@ describe.skipIf(!hasBicep)('the Bicep template', () => {
         expect(settings[`${connection}__credential`]).toBe('managedidentity');
         expect(settings[`${connection}__clientId`]).toMatch(/userAssignedIdentities\/app'.*\.clientId/);
       }
+    });
+
+    test("with no wait, keeps the scaler's threshold above what the partitions have in flight", () => {
+      expect(hostSettings(deployment)).toEqual({ targetUnprocessedEventThreshold: '80000' });
+      expect(hostWaitMs(deployment)).toBe(0);
     });
 
     test('keeps secrets in the vault, and references to them in the settings', () => {
