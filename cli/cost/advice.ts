@@ -64,7 +64,7 @@ export function warningsOn({ sizing, queries, triggers, hubs }: Usage, prices: P
   }
   for (const { plan } of queries) {
     const isPriced = plan.sink.resources.some(({ kind }) => kind === 'cosmosContainer' || kind === 'outputHub');
-    const files = plan.sources.filter(({ trigger }) => !trigger).map(({ label }) => `the reading of ${label}`);
+    const files = plan.sources.filter((source) => !source.trigger).map(({ label }) => `the reading of ${label}`);
     const left = [...files, ...(isPriced || plan.sink.resources.length === 0 ? [] : [plan.sink.label])];
     if (left.length > 0) warnings.push(`For "${plan.name}", the bill leaves out ${left.join(' and ')}.`);
   }

@@ -62,7 +62,7 @@ export async function usageOf(loads: readonly QueryLoad[], stated: Partial<Sizin
   for (const load of loads) {
     const { plan, keys } = load;
     // Files are read by the timer, in a batch for each tick.
-    const rate = plan.sources.some(({ trigger }) => trigger) ? load.rate : 0;
+    const rate = plan.sources.some((source) => source.trigger !== undefined) ? load.rate : 0;
     const standIn = standInFor(plan);
     const likeness = JSON.stringify([rate, standIn.sources.length, standIn.shards, standIn.mode, standIn.triggerMs]);
     const traffic = measured.get(likeness) ?? (await measureTraffic(standIn, { rate, keys }, sizing));

@@ -64,7 +64,7 @@ function batchMetadata(events: readonly ReceivedEventData[], longObjects: boolea
     OffsetStringArray: offsets,
     EnqueuedTimeUtcArray: json(events.map(enqueuedTime)),
     PartitionKeyArray: strings(events.map(({ partitionKey }) => partitionKey ?? undefined)),
-    PropertiesArray: json(events.map(({ properties }) => properties ?? {})),
+    PropertiesArray: json(events.map(propertiesOf)),
     SystemPropertiesArray: json(events.map(systemProperties)),
   };
 }
@@ -75,9 +75,14 @@ function singleMetadata(event: ReceivedEventData): Record<string, TypedData> {
     Offset: { string: event.offset },
     EnqueuedTimeUtc: json(enqueuedTime(event)),
     PartitionKey: { string: event.partitionKey },
-    Properties: json(event.properties ?? {}),
+    Properties: json(propertiesOf(event)),
     SystemProperties: json(systemProperties(event)),
   };
+}
+
+/** Only the raw message still tells a date from a number. */
+function propertiesOf(event: ReceivedEventData): unknown {
+  return asTriggerGives(event.getRawAmqpMessage().applicationProperties ?? {});
 }
 
 function systemProperties(event: ReceivedEventData): object {

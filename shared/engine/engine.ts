@@ -21,7 +21,7 @@ import { previewOf, type ResetPreview } from './replay/preview.js';
 import type { ResetRequest } from './replay/scope.js';
 import { createRuntime, type Ports, type Runtime, VIEW_MAX_AGE_MS } from './runtime.js';
 import type { ControlHead } from './storage/layout.js';
-import { advance } from './timer.js';
+import { advance, takeUnserved } from './timer.js';
 
 const SILENT: Observer = { progress: () => undefined, warn: () => undefined };
 
@@ -76,6 +76,11 @@ export class Engine {
         if (isGenerationOf(feed, control)) await this.upkeep.run(feed.generation, control);
       });
     });
+  }
+
+  /** For the status: where the ticks since the last call had to do the trigger's work. */
+  takeUnserved(): string[] {
+    return this.feed ? takeUnserved(this.feed) : [];
   }
 
   /** For the test kit. Once all is read, it ends the input as the end of a file does. */

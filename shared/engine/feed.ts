@@ -20,6 +20,8 @@ export class Feed {
   readonly raiser: Raiser;
   /** For each partition, the last commit that this instance made because nobody else was reading it. */
   readonly helped = new Map<string, number>();
+  /** For each partition, when the oldest event arrived that was read from the source and not handed in by the host. */
+  readonly fetchedFromMs = new Map<string, number>();
   /** False on a new instance and after any failure, when work may have been left undone. */
   private isSettled = false;
   private readonly pacing: Pacing;

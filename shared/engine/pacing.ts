@@ -34,12 +34,12 @@ export class Pacing {
   /** Another batch is sure to follow. The source is asked only when this one had waited, as in a backlog. */
   async moreIsComing(partition: string, { sequenceNumber, enqueuedMs, hold }: LogHead): Promise<boolean> {
     const { clock, plan, hostWaitMs } = this.generation.runtime;
-    const { trigger } = sourceAt(plan, partition);
+    const hasTrigger = sourceAt(plan, partition).trigger !== undefined;
     const hasWaited = clock.now() - enqueuedMs > hostWaitMs + COMBINE_MS;
     // A host that fills batches may hold the next one back for a long time.
-    if (trigger && hostWaitMs > 0 && !hasWaited) return false;
+    if (hasTrigger && hostWaitMs > 0 && !hasWaited) return false;
     const isBehind = (): boolean => hold !== undefined || sequenceNumber < this.ends.known(partition);
-    if (!isBehind() && trigger && hasWaited) await this.ends.ask(partition);
+    if (!isBehind() && hasTrigger && hasWaited) await this.ends.ask(partition);
     return isBehind();
   }
 

@@ -33,6 +33,16 @@ export async function advance(feed: Feed, observer: Observer, isRunning: () => P
   }
 }
 
+/** The partitions of hubs in which this instance has found overdue events since it was last asked. */
+export function takeUnserved({ generation: { runtime }, fetchedFromMs }: Feed): string[] {
+  const limitMs = runtime.clock.now() - runtime.hostWaitMs - SKIPPED_AFTER_MS;
+  const unserved = [...fetchedFromMs].flatMap(([partition, enqueuedMs]) =>
+    sourceAt(runtime.plan, partition).trigger && enqueuedMs < limitMs ? partition : [],
+  );
+  fetchedFromMs.clear();
+  return unserved;
+}
+
 /** The partition and its end, unless a trigger is reading it. */
 async function tailOf(feed: Feed, partition: string): Promise<[string, number][]> {
   const { plan, clock, hostWaitMs } = feed.generation.runtime;

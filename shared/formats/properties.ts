@@ -51,6 +51,7 @@ export function unlessEmpty(fields: Properties | null | undefined): Properties |
 
 /** The host turns properties into JSON as .NET does, and the library lowers the first letter of every name. */
 export function asTriggerGives(value: unknown): unknown {
+  if (typeof value === 'number' && !Number.isFinite(value)) return String(value);
   if (typeof value !== 'object' || value === null) return value;
   if (value instanceof Date) return value.toISOString().replace(/\.?0*Z$/, 'Z');
   if (value instanceof Uint8Array) return asBuffer(value).toString('base64');

@@ -27,6 +27,8 @@ export interface Facts {
   readonly hostWaitMs?: number;
   /** Why the settings do not let the query run. */
   readonly settingFault?: string;
+  /** The partitions that only the timer has been reading. */
+  readonly unserved?: readonly string[];
   readonly problems: readonly Problem[];
   /** Absent until the query has run, and when storage failed. */
   readonly inspection?: Inspection;

@@ -3,7 +3,7 @@ import { ChangedQueryError, sourceRecreated } from '../engine/errors.js';
 import { shapeChanges, shapeOf } from '../query/shape.js';
 import { type Facts, isOngoing, silenceLimitMs } from './facts.js';
 import type { Finding } from './status.js';
-import { counted, finding, roughly } from './words.js';
+import { counted, finding, partitionList, roughly } from './words.js';
 
 /** Output that no error explains is taken to hang after this long. */
 const PENDING_LIMIT_MS = 60_000;
@@ -19,7 +19,7 @@ export function faults(facts: Facts): Finding[] {
     ({ message }, at) => !found.slice(0, at).some((each) => message.includes(each.message)),
   );
   if (!distinct.some(({ code }) => code === 'sink-throttled')) distinct.push(...throttledOutput(facts));
-  return distinct.length > 0 ? distinct : hangingOutput(facts);
+  return distinct.length > 0 ? distinct : [...hangingOutput(facts), ...silentTrigger(facts)];
 }
 
 function unreadable({ plan, storageFailure, sourceFailure }: Facts): Finding[] {
@@ -82,6 +82,15 @@ function silentTimer(facts: Facts): Finding[] {
     `The timer has not run for ${roughly((facts.nowMs - sinceMs) / 1000)}. Without it, skipped events stay unread ` +
     'and no alert gets a status.';
   return [finding('error', 'timer-silent', message, 'Check that the function tidemark_tick is enabled and starts.')];
+}
+
+function silentTrigger({ unserved = [] }: Facts): Finding[] {
+  if (unserved.length === 0) return [];
+  const message = `Only the timer is reading ${partitionList(unserved)}. Every event counts, but waits for a tick.`;
+  const remedy =
+    "Read the log of the query's trigger. If the host cannot pass it a batch, as with a property that is a map or a " +
+    'decimal, set TIDEMARK_MAX_RETRIES to 20.';
+  return [finding('warning', 'trigger-silent', message, remedy)];
 }
 
 /** A delivery that has to wait and has not failed. */

@@ -6,7 +6,7 @@ import { withTimeLimit } from '../tasks/time-limit.js';
 import { statusOf } from './diagnosis.js';
 import type { Facts } from './facts.js';
 import { History } from './history.js';
-import { increases, type Increases, type Sample, sampleOf, withSample } from './samples.js';
+import { increases, type Increases, type Sample, sampleOf, unservedOf, withSample } from './samples.js';
 import { SourceProbe } from './source-probe.js';
 import type { QueryStatus } from './status.js';
 
@@ -52,7 +52,8 @@ export class Monitor {
   async record(publish: (report: Report) => void): Promise<void> {
     const { status, samples } = await this.read({ isTick: true });
     if (!status.progress || !samples) return publish({ status });
-    const sample = sampleOf(status.progress, Date.parse(status.time));
+    const unserved = this.engine.takeUnserved();
+    const sample = { ...sampleOf(status.progress, Date.parse(status.time)), ...(unserved.length > 0 && { unserved }) };
     publish({ status, sinceLastTick: increases(samples.at(-1), sample) });
     await withTimeLimit(READ_LIMIT_MS, () => this.history.write(withSample(samples, sample)));
   }
@@ -80,6 +81,7 @@ export class Monitor {
       hostWaitMs: engine.ports.hostWaitMs,
       settingFault: this.settingFault,
       lastTickMs: isTick ? nowMs : samples.value?.at(-1)?.atMs,
+      unserved: unservedOf(samples.value ?? []),
       problems: problems.value ?? [],
       inspection: inspected,
       storageFailure: inspection.failure ?? problems.failure ?? samples.failure,

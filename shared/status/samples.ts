@@ -13,6 +13,8 @@ export interface Sample {
   readonly busyMs: number;
   /** The result rows that were emitted. Format 1 has none. */
   readonly rows?: number;
+  /** The partitions in which the tick found events that the trigger should have taken. */
+  readonly unserved?: readonly string[];
   readonly lagEvents: number | null;
   readonly lagSeconds: number | null;
   readonly watermarkDelaySeconds: number | null;
@@ -31,6 +33,7 @@ export interface HistoryPoint extends Pick<Sample, 'lagEvents' | 'lagSeconds' | 
   readonly batchDurationMs: number | null;
 }
 
+const UNSERVED_TICKS = 6;
 const RECENT_SAMPLES = 120;
 const OLDER_STEP_MS = 15 * 60_000;
 const OLDER_SAMPLES = 96;
@@ -56,6 +59,15 @@ export function withSample(samples: readonly Sample[], sample: Sample): Sample[]
   const stepOf = ({ atMs }: Sample): number => Math.floor(atMs / OLDER_STEP_MS);
   const older = all.slice(0, -RECENT_SAMPLES).filter((each, at) => at === 0 || stepOf(each) !== stepOf(all[at - 1]));
   return [...older.slice(-OLDER_SAMPLES), ...all.slice(-RECENT_SAMPLES)];
+}
+
+/** The partitions that only the timer has been reading. Once or twice is usual, as after a restart. */
+export function unservedOf(samples: readonly Sample[]): string[] {
+  const ticks = samples.slice(-UNSERVED_TICKS).map(({ unserved = [] }) => unserved);
+  // With a long wait of the host, the timer steps in only at every other tick.
+  return [...new Set(ticks.slice(-2).flat())].filter(
+    (partition) => ticks.filter((each) => each.includes(partition)).length >= UNSERVED_TICKS / 2,
+  );
 }
 
 /** How much each total has grown. A new generation counts from 0. */

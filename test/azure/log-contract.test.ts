@@ -144,9 +144,11 @@ describe('the hub log', () => {
   test('lets more reads than a consumer group takes go on in turns, each from where it was', async () => {
     stack.hubs.create('telemetry').enqueue(Array(1100).fill('a'), { partitionId: '0' });
     const log = new HubLog(stack, address, 'group');
-    const reads = Array.from({ length: 6 }, () => log.read('0', { sequenceNumber: 0, element: 0 }, 1100)[Symbol.asyncIterator]());
+    const reads = Array.from({ length: 6 }, () =>
+      log.read('0', { sequenceNumber: 0, element: 0 }, 1100)[Symbol.asyncIterator](),
+    );
     const seen = reads.map(() => []);
-    for (let isDone = false; !isDone; ) {
+    for (let isDone = false; !isDone;) {
       const batches = await Promise.all(reads.map((read) => read.next()));
       batches.forEach(({ value = [] }, at) => seen[at].push(...value.map(({ sequenceNumber }) => sequenceNumber)));
       isDone = batches.every(({ done }) => done);
@@ -190,7 +192,7 @@ describe('the hub log', () => {
     stack.hubs.create('iothub-ehub-1').enqueue(['{}'], {
       partitionId: '0',
       enqueuedMs: START_MS + 120,
-      properties: { TraceId: 't', level: 3, SentAt: new Date(START_MS), Raw: Buffer.from('hi') },
+      properties: { TraceId: 't', level: 3, SentAt: new Date(START_MS), Raw: Buffer.from('hi'), Gain: Infinity },
       annotations: {
         'iothub-connection-device-id': 'd1',
         'iothub-connection-module-id': 'm',
@@ -203,7 +205,7 @@ describe('the hub log', () => {
       partitionContext: { partitionId: '0' },
       sequenceNumberArray: [0],
       enqueuedTimeUtcArray: ['2026-01-05T10:00:00.12'],
-      propertiesArray: [{ traceId: 't', level: 3, sentAt: '2026-01-05T10:00:00Z', raw: 'aGk=' }],
+      propertiesArray: [{ traceId: 't', level: 3, sentAt: '2026-01-05T10:00:00Z', raw: 'aGk=', gain: 'Infinity' }],
       systemPropertiesArray: [
         {
           'iothub-connection-device-id': 'd1',

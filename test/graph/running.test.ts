@@ -11,7 +11,7 @@ const unpaid = orders.antiJoin(payments, within).select('order');
 const sale = (order, seconds) => ({ order: String(order), time: at(seconds) });
 
 /** An order every five seconds, and its payment a second later, unless it is one of those left unpaid. */
-async function sell(shop, engine, from, to, isUnpaid = (_) => false) {
+async function sell(shop, engine, from, to, isUnpaid = () => false) {
   for (let seconds = from; seconds < to; seconds += 5) {
     shop.after(seconds + 1);
     const send = (source, body) => (engine ? shop.deliver(engine, source, [body]) : shop.enqueue(source, [body]));

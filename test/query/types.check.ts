@@ -148,7 +148,7 @@ const nested = stream(
     }),
   }),
 ).withWatermark('message.time', '1 minute');
-const byPath = nested.groupBy('ids.device').aggregate({
+export const byPath = nested.groupBy('ids.device').aggregate({
   least: min('message.time'),
   temp: sum('message.payload.temp', { exact: true }),
   count: sum('message.payload.count'),

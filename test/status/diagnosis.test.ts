@@ -176,6 +176,22 @@ describe('why there is no output', () => {
     expect(await rig.codes()).toEqual(['timer-silent', 'behind']);
   });
 
+  test('only the timer reads a partition, until its trigger is back', async () => {
+    const rig = createRig();
+    const timer = rig.engine();
+    const tickAfter = async (deliver) => {
+      await deliver([reading('12:00:10')]);
+      rig.pass(30);
+      await timer.tick();
+      await new Monitor(timer, 30_000).record(() => {});
+      return (await rig.codes()).includes('trigger-silent');
+    };
+    const seen = [];
+    for (const deliver of [rig.enqueue, rig.enqueue, rig.enqueue, rig.send, rig.send])
+      seen.push(await tickAfter(deliver));
+    expect(seen).toEqual([false, false, true, true, false]);
+  });
+
   test('the query was changed, until it is reset', async () => {
     const rig = createRig();
     await rig.send([reading('12:00:10')]);
@@ -251,7 +267,7 @@ describe('lag and retention', () => {
     expect(await rig.finding('events-lost')).toMatchObject(lost);
     await rig.engine().resume();
     expect(await rig.tick()).toMatchObject({
-      newLostEvents: 30,
+      sinceLastTick: { lost: 30 },
       status: { progress: { counts: { read: 22, lost: 30 } } },
     });
     expect(await rig.finding('events-lost')).toMatchObject(lost);

@@ -52,6 +52,8 @@ export class Lane {
         return append([], reached);
       }
       this.batch = next.value;
+      if (this.batch.length > 0 && !feed.fetchedFromMs.has(log.partition))
+        feed.fetchedFromMs.set(log.partition, this.batch[0].enqueuedMs);
     }
     await append(this.batch, 0);
   }
