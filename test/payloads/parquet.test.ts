@@ -46,6 +46,16 @@ describe('a Parquet file', () => {
     },
   );
 
+  it.each(['uncompressed', 'snappy', 'zstd'])(
+    'keeps the top bit of unsigned deltas, with the codec %s',
+    async (codec) => {
+      const select = 'SELECT n, [n] AS list FROM (SELECT (4294967295 - range)::UINTEGER AS n FROM range(3000))';
+      const bytes = await parquetOf(select, `PARQUET_VERSION V2, COMPRESSION ${codec}`);
+      const rows = upTo(3000).map(({ n }) => ({ n: 2 ** 32 - 1 - n, list: [2 ** 32 - 1 - n] }));
+      expect((await readRanges(bytes, { schema: z.unknown() })).verdicts).toEqual(rows);
+    },
+  );
+
   it.each(['V1', 'V2'])('gives plain values, with no integer or decimal rounded (%s)', async (version) => {
     const columns = {
       big: ['9007199254740993', '9007199254740993'],

@@ -5,7 +5,8 @@ import { messageOf, QueryError } from '../../ports/errors.js';
 import { Undecodable, UnreadableError, type FileElements } from '../elements.js';
 import type { Settings } from '../options.js';
 import { quote } from '../quote.js';
-import { checkPages, DECOMPRESSORS } from './pages.js';
+import { DECOMPRESSORS } from './codecs.js';
+import { checkPages } from './pages.js';
 import { converterOf, PARSERS, type Converter } from './values.js';
 
 /** A file whose bytes can be read in any order. */

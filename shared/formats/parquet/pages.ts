@@ -1,22 +1,15 @@
-import { brotliDecompressSync, crc32, gunzipSync } from 'node:zlib';
-import type { ColumnMetaData, Compressors, PageHeader, SchemaElement } from 'hyparquet';
+import { crc32 } from 'node:zlib';
+import type { ColumnMetaData, PageHeader, SchemaElement } from 'hyparquet';
 import { parquetHeader } from 'hyparquet/src/column.js';
 import { decompressPage } from 'hyparquet/src/datapage.js';
 import { getMaxDefinitionLevel, getMaxRepetitionLevel, getSchemaPath, isFlatColumn } from 'hyparquet/src/schema.js';
 import { asBuffer } from '../../codec/buffers.js';
-import { unzstd } from '../compression.js';
 import { quote } from '../quote.js';
+import { correctDeltas, DECOMPRESSORS } from './codecs.js';
 
 const CODECS = ['UNCOMPRESSED', 'SNAPPY', 'GZIP', 'BROTLI', 'ZSTD'];
 /** Writers pad a page's last run. */
 const SPARE_VALUES = 65_536;
-
-/** The library has Snappy itself. */
-export const DECOMPRESSORS: Compressors = {
-  GZIP: (bytes, length) => gunzipSync(bytes, { maxOutputLength: length || 1 }),
-  BROTLI: (bytes, length) => brotliDecompressSync(bytes, { maxOutputLength: length || 1 }),
-  ZSTD: unzstd,
-};
 
 /**
  * The library ignores checksums, and makes as many values as a page or a run in it claims to have. One wrong byte could
@@ -51,6 +44,7 @@ export function checkPages(
     for (const [runs, bits] of runsIn(stored, page, chunk, levelBits)) {
       if (overruns(runs, bits, values)) throw fault('is damaged: a run is longer than its page');
     }
+    if (chunk.type === 'INT32') correctDeltas(stored, page, chunk.codec, levelBits.filter(Boolean).length);
     reader.offset += size;
     valuesLeft -= values;
     bytesLeft -= plainSize;
