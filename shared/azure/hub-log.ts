@@ -142,7 +142,8 @@ export class HubLog implements SourceLog {
       return callService(this.reader(partition), () => link.next(), this.limitMs);
     };
     try {
-      for (;;) yield await seats.use(link, next);
+      // A link that was opened anew after each silence might never get an event, and the partition would pass for expired.
+      for (;;) yield await seats.use(link, next, (events) => events.length === 0);
     } finally {
       await link.leave();
       seats.free(link);

@@ -14,17 +14,17 @@ export class Seats {
 
   constructor(private readonly count: number) {}
 
-  async use<Result>(sitter: Sitter, work: () => Promise<Result>): Promise<Result> {
+  /** If `keeps` holds for the result, the seat stays in use. The sitter must then come again or free it, and wait for no other. */
+  async use<Result>(sitter: Sitter, work: () => Promise<Result>, keeps: (result: Result) => boolean): Promise<Result> {
+    let isKept = false;
     try {
-      const ousted = await new Promise<Sitter | undefined>((admit) => {
-        this.waiting.push({ sitter, admit });
-        this.admitWaiting();
-      });
-      await ousted?.leave();
-      return await work();
+      if (!this.taken.get(sitter)) await this.sit(sitter);
+      const result = await work();
+      isKept = keeps(result);
+      return result;
     } finally {
       this.taken.delete(sitter);
-      this.taken.set(sitter, false);
+      this.taken.set(sitter, isKept);
       this.admitWaiting();
     }
   }
@@ -33,6 +33,14 @@ export class Seats {
   free(sitter: Sitter): void {
     this.taken.delete(sitter);
     this.admitWaiting();
+  }
+
+  private async sit(sitter: Sitter): Promise<void> {
+    const ousted = await new Promise<Sitter | undefined>((admit) => {
+      this.waiting.push({ sitter, admit });
+      this.admitWaiting();
+    });
+    await ousted?.leave();
   }
 
   private admitWaiting(): void {
