@@ -45,9 +45,9 @@ export function bodySplitter(settings: Settings): (body: Uint8Array) => readonly
   };
 }
 
-/** Runs a user's decoder. */
+/** Runs a user's decoder. It may change its bytes, which other queries and a dead letter need too, so it gets a copy. */
 export function decode(decoder: Decoder, bytes: Uint8Array): readonly unknown[] {
-  const value = decoder(bytes);
+  const value = decoder(Buffer.isBuffer(bytes) ? Buffer.from(bytes) : bytes.slice());
   if (value instanceof Promise) {
     value.catch(() => undefined);
     throw new QueryError('The decoder is asynchronous. Load what it needs beforehand, and return its elements.');

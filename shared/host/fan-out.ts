@@ -37,14 +37,15 @@ export class FanOut {
       const isFree = !member.isRunning && beganMs >= member.restsUntilMs;
       return isFree ? [{ member, wasInStep: member.isInStep, outcome: this.start(member, task) }] : [];
     });
-    const inStep = calls.filter(({ wasInStep }) => wasInStep).map(({ outcome }) => outcome);
+    const inStep = Promise.all(calls.filter(({ wasInStep }) => wasInStep).map(({ outcome }) => outcome));
+    const isTaken = anySucceeds(calls.map(({ outcome }) => outcome));
 
-    if (await anySucceeds(inStep)) {
-      await within(Math.max(this.graceMs, Date.now() - beganMs), Promise.all(inStep));
-      for (const { member } of calls) if (member.isRunning) member.isInStep = false;
-    } else if (!(await within(this.graceMs, anySucceeds(calls.map(({ outcome }) => outcome))))) {
+    // Once all that are in step have failed, those that are behind get a little longer.
+    if (!(await Promise.race([isTaken, inStep.then(() => within(this.graceMs, isTaken))]))) {
       throw new Error('Each query of this trigger is failing or still catching up, so the batch will be tried again.');
     }
+    await within(Math.max(this.graceMs, Date.now() - beganMs), inStep);
+    for (const { member } of calls) if (member.isRunning) member.isInStep = false;
   }
 
   private memberOf(query: string): Member {

@@ -83,3 +83,11 @@ describe('bodies in a query', () => {
     for (const test of [csv, decoded]) expect(test.rows()).toEqual([{ device: 'd1', n: 2 }]);
   });
 });
+
+it('keeps a body from a decoder that changes its bytes, since queries that share a trigger read the same ones', () => {
+  const { reader } = eventHub('telemetry', { schema: Reading, format: (bytes) => [...bytes.reverse()] });
+  for (const body of [Buffer.of(1, 2), Uint8Array.of(1, 2)]) {
+    expect(reader.split(body)).toEqual([2, 1]);
+    expect([...body]).toEqual([1, 2]);
+  }
+});

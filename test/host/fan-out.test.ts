@@ -41,6 +41,14 @@ test('one that hangs is waited for once, gets no batch while it runs, and is wai
   expect(await hand(fanOut, [quick, slow])).toBe(1000);
 });
 
+test('one that hangs does not hold up another that has just recovered', async () => {
+  const [fanOut, flaky, hung] = [new FanOut(), task('a', after(100)), task('b', after(600_000))];
+  flaky.run.mockImplementationOnce(fails);
+  hung.run.mockImplementationOnce(after(100));
+  await hand(fanOut, [flaky, hung]);
+  expect([await hand(fanOut, [flaky, hung]), await hand(fanOut, [flaky, hung])]).toEqual([5100, 100]);
+});
+
 test('one that keeps failing is told of, and is tried ever more seldom', async () => {
   const [fanOut, quick, failing] = [new FanOut(), task('a', after(100)), task('b', fails)];
   for (let batch = 0; batch < 600; batch++) expect(await hand(fanOut, [quick, failing])).toBe(100);
