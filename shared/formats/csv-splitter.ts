@@ -40,7 +40,9 @@ export class CsvSplitter extends LineSplitter {
   override pause(out: Elements, isRest: boolean): void {
     super.pause(out, isRest);
     // Rows that waited for a better header would belong to another part of the file once the schema changes.
-    if (!this.#table && !this.#head.every(isFiller)) this.#start(out);
+    // A lone line is no row under any schema, and may be a title whose header is yet to come.
+    const least = this.options.columns ? 1 : 2;
+    if (!this.#table && this.#head.filter((line) => !isFiller(line)).length >= least) this.#start(out);
   }
 
   protected override settle(out: Elements): void {

@@ -84,6 +84,9 @@ export function readEpoch(input: number | string, scale?: Scale): number | strin
   if (/^\d(?:[.,]\d{1,5})?E\+\d\d$/.test(text)) {
     return `${quote(input)} has lost digits, as when a spreadsheet saves a long number. Export the column as text`;
   }
+  if (/^[1-9]\d{0,2},\d{3}$/.test(text)) {
+    return `${quote(input)} may hold a decimal mark or a thousands separator. Send it with no comma`;
+  }
   const used = scale ?? guess(text, Number(`${sign}${whole}.${fraction}e${exponent}`));
   if (typeof used === 'string') return `${quote(input)} ${used}`;
 

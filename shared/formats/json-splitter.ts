@@ -78,7 +78,9 @@ export class JsonSplitter implements Splitter {
   pause(out: Elements, isRest: boolean): void {
     this.#split(out, false);
     if (!isRest || this.#text === '') return;
-    const mayGoOn = !this.#skipTo && /^[{"]/.test(this.#text) && !this.#text.endsWith('\n');
+    // A line end shows that a value is broken, unless it is laid out on several lines.
+    const isLaidOut = /^\{[ \t\r]*\n/.test(this.#text);
+    const mayGoOn = !this.#skipTo && /^[{"]/.test(this.#text) && (isLaidOut || !this.#text.endsWith('\n'));
     if (mayGoOn) out.add(unfinished(`the JSON ${quote(this.#text)}`), this.#line);
     else this.#split(out, true);
   }

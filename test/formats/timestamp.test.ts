@@ -61,6 +61,7 @@ describe('timestamp()', () => {
     ['20240305100001', /format: 'yyyyMMddHHmmss'/],
     [45356.41, /spreadsheet/],
     ['1.4695E+12', /lost digits/],
+    ['19,875', /thousands separator/],
     [31536000000, /no clear unit/],
   ])('refuses %o and says why', (input, reason) => {
     expect(reasonFor(input)).toMatch(reason);

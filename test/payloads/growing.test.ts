@@ -119,6 +119,7 @@ describe('a blob that grows', () => {
 
   it.each([
     ['a.json', Buffer.from('{"n":1}\n{"n":22}\n'), 3],
+    ['laid-out.json', Buffer.from('{"n":1}\n{\n  "n":22\n}\n'), 2],
     ['a.avro', container(record('N', { n: 'int' }), [[{ n: 1 }], [{ n: 22 }]]), 3],
     ['a.csv.gz', gzipSync('n\n1\n22\n', { level: 0 }), 10],
   ])('says so when %s stops in the middle of a row, and counts that row if it goes on', async (name, bytes, held) => {
@@ -146,6 +147,11 @@ describe('a blob that grows', () => {
     expect((await eventsOf(log(), 0, end)).map(({ part }) => part)).toMatchObject([
       { isCutShort: true, elements: [{ reason: expect.stringMatching(/overwritten/) }] },
     ]);
+  });
+
+  it.each(['Daily export', 'sep=;'])('waits for the header of CSV that so far holds only "%s"', async (line) => {
+    const { next } = following('a.csv');
+    expect([await next(`${line}\n`), await next('n\n1\n'), await next('2\n')]).toEqual([[], [1], [2]]);
   });
 
   it('reports each append to a file that cannot be read', async () => {
