@@ -105,7 +105,8 @@ test("the builder's aggregates, and days in a time zone", async () => {
 
 test('a sum or a product of whole numbers loses no digit, and a column that nothing reads costs no event', async () => {
   const events = [2 ** 53 - 1, 2 ** 53 - 1, 1].map((level) => ({ level }));
-  const text = 'SELECT sum(level) AS total, max(level) * 3 AS thrice FROM (SELECT level, 1 / 0 AS unread FROM readings)';
+  const text =
+    'SELECT sum(level) AS total, max(level) * 3 AS thrice FROM (SELECT level, 1 / 0 AS unread FROM readings)';
   expect(await rowsOf(text, events, 'update')).toEqual([{ total: '18014398509481983', thrice: '27021597764222973' }]);
 });
 
@@ -149,6 +150,53 @@ test('an edit to filters, aliases, expressions and the order of keys keeps the s
   await run.send([{ time: at(1), device: 'd1', temp: 2 }]);
   // An added aggregate has not seen the whole group.
   expect(run.rows()).toEqual([{ sensor: 'd1', average: 1.5, twice: 8, high: null }]);
+});
+
+test.each([
+  ['first(device)', 'first(device) IGNORE NULLS'],
+  ['first(device) IGNORE NULLS', 'first(device)'],
+])('an edit from %s to %s changes the aggregate', async (...calls) => {
+  const [before, after] = calls.map((call) => queryOf(`SELECT count(*) AS n, ${call} AS f FROM readings`, 'update'));
+  const run = testQuery(before);
+  await run.send([{ time: at(0), device: 'd1' }]);
+  await run.restart(after);
+  await run.send([{ time: at(1), device: 'd2' }]);
+  expect(run.rows()).toEqual([{ n: 2, f: null }]);
+});
+
+test.each(["device = 'D1'", "upper(device) = 'D1'", "device = 'D1' AND max(device) = 'd1'"])(
+  'in HAVING %s, a name is the column inside a key or an aggregate, and the alias elsewhere',
+  async (test) => {
+    const text = `SELECT upper(device) AS device, count(*) AS n FROM readings GROUP BY upper(device) HAVING ${test}`;
+    expect(await rowsOf(text, [...temps, { device: 'd2' }], 'update')).toEqual([{ device: 'D1', n: 3 }]);
+  },
+);
+
+test.each([
+  ['SELECT count(*) AS n FROM readings GROUP BY $', ['lower(device)', 'lower(site)'], ', '],
+  ['SELECT count(*) AS n FROM readings GROUP BY $', ['lower(device)', 'upper(device)', 'site'], ', '],
+  ['SELECT count(*) AS n FROM readings r JOIN rooms ON true GROUP BY $', ['r.device', 'rooms.device'], ', '],
+  ['SELECT count(*) OVER (PARTITION BY $ ORDER BY time) AS n FROM readings', ['lower(device)', 'lower(site)'], ', '],
+  [
+    'SELECT a.time, b.time AS other FROM readings a JOIN readings b ON $',
+    ['lower(a.device) = lower(b.device)', 'lower(a.site) = lower(b.site)'],
+    ' AND ',
+  ],
+  ['SELECT greatest($) AS n FROM readings', ['sum(temp * 2)', 'sum(temp * 3)'], ', '],
+])('an edit of the order in "%s" mixes up no state: %s', async (text, parts, separator) => {
+  const [before, after] = [parts, parts.toReversed()].map((each) =>
+    queryOf(text.replace('$', each.join(separator)), /OVER|other/.test(text) ? 'append' : 'update'),
+  );
+  const rowsAfter = async (query) => {
+    const run = testQuery(before);
+    const send = (second) => run.send([{ time: at(second), device: 'x', site: 'y', temp: 1 }]);
+    await send(0);
+    await run.restart(query);
+    await send(60);
+    await run.finish();
+    return run.rows();
+  };
+  expect(await rowsAfter(after)).toEqual(await rowsAfter(before));
 });
 
 test('a join keeps its rows through an edit, unless that reads a column which they lack', async () => {

@@ -20,7 +20,7 @@ test.each([
   ['big', 2n ** 62n + 1n],
   ['big % 10', 5],
   ['n * n % 1000', 449],
-  ['n * n', 1469501107 * 1469501107],
+  ['n * n', 1469501107n ** 2n],
   ["CAST('9007199254740993' AS BIGINT) = 9007199254740992", false],
   ['round(-25, -1)', -30],
   ['round(1234.5678e0, -2)', 1200],
@@ -53,6 +53,8 @@ test.each([
   ["timestampdiff(MONTH, TIMESTAMP '2024-01-31 12:00', TIMESTAMP '2024-03-31 11:59')", 1],
   ["extract(WEEK FROM DATE '2021-01-03')", 53],
   ["extract(SECOND FROM TIMESTAMP '1969-12-31 23:59:58.5')", 58.5],
+  ["extract(SECOND FROM TIMESTAMP '2024-06-01 12:00' - TIMESTAMP '2024-06-01 12:01:30.5')", -30.5],
+  ['array(extract(DAY FROM INTERVAL 49 HOURS 1 DAY), extract(HOUR FROM INTERVAL 49 HOURS 1 DAY))', [3, 1]],
   ["date_trunc('quarter', '0050-05-05')", '0050-04-01T00:00:00.000Z'],
   ['sort_array(array(2, NULL, 3), false)', [3, 2, null]],
 ])('%s', (expression, value) => {

@@ -128,7 +128,12 @@ function atEnd(bind: Summary['bind']): Summarise {
     if (isDistinct) refuse(`${who} takes no DISTINCT. Leave it out.`);
     const [value, skips = literal(ignoresNulls ?? false, BOOLEAN)] = args;
     if (constantOf('Whether to ignore nulls', condition(who, skips))) return { input: value, bind, type: value.type };
-    return { input: boxed(value), bind, type: OPAQUE, finish: (box) => unboxed(box, value.type) };
+    // Its state holds boxes, so it has a name of its own, and an edit to IGNORE NULLS reads none as a value.
+    const bindBoxes: Summary['bind'] = (field) => {
+      const { fold, ...rest } = bind(field);
+      return { ...rest, fold: { ...fold, name: `${fold.name}_value` } };
+    };
+    return { input: boxed(value), bind: bindBoxes, type: OPAQUE, finish: (box) => unboxed(box, value.type) };
   };
 }
 

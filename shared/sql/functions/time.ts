@@ -34,6 +34,7 @@ const day = ofDate((date) => date.getUTCDate());
 const dayofweek = ofDate((date) => date.getUTCDay() + 1);
 const hour = ofClock(3_600_000, DAY_MS);
 const minute = ofClock(60_000, 3_600_000);
+const seconds = plain([TIMESTAMP], decimal(8, 6), (ms: number) => (ms - floorTo(ms, 60_000)) / 1000);
 
 /** By each of their spellings. */
 function spelled<Value>(table: Record<string, Value>): Map<string, Value> {
@@ -54,8 +55,24 @@ const FIELDS = spelled({
   doy: ofDate(dayOfYear),
   'hour h hours hr hrs': hour,
   'minute m min mins minutes': minute,
-  'second s sec seconds secs': plain([TIMESTAMP], decimal(8, 6), (ms: number) => (ms - floorTo(ms, 60_000)) / 1000),
+  'second s sec seconds secs': seconds,
 });
+
+/** The unit of each field that an interval has, and of the next larger one. */
+const OF_INTERVALS = new Map<Scalar, readonly [unitMs: number, wholeMs: number]>([
+  [day, [DAY_MS, Infinity]],
+  [hour, [3_600_000, DAY_MS]],
+  [minute, [60_000, 3_600_000]],
+  [seconds, [1000, 60_000]],
+]);
+
+/** Each field has the interval's sign, and only the seconds have a fraction. */
+function fieldOfInterval(name: string, interval: Expr): Expr {
+  const [unitMs, wholeMs] =
+    OF_INTERVALS.get(FIELDS.get(name)!) ?? refuse('An interval has the fields DAY, HOUR, MINUTE and SECOND. Name one.');
+  const [type, round] = unitMs === 1000 ? [decimal(8, 6), Number] : [INT, Math.trunc];
+  return applied('extract', type, [interval], (ms: number) => round((ms % wholeMs) / unitMs) + 0, unitMs);
+}
 
 const TRUNCATIONS = spelled({
   'year yyyy yy': 'year',
@@ -139,6 +156,7 @@ export const TIME: Record<string, Scalar> = {
   second: ofClock(1000, 60_000),
   extract: taking(2, 2, ([field, time]) => {
     const name = unitAmong([...FIELDS.keys()], field);
+    if (time.type.kind === 'interval') return fieldOfInterval(name, time);
     return FIELDS.get(name)!([time], `extract(${name})`);
   }),
   date_trunc: taking(2, 2, ([unit, time], who) =>
@@ -155,7 +173,7 @@ export const TIME: Record<string, Scalar> = {
     cast(parsed(who, value, pattern), BIGINT),
   ),
   unix_millis: plain([TIMESTAMP], BIGINT, (ms: number) => ms),
-  timestamp_seconds: taking(1, 1, ([seconds], who) => cast(number(who, seconds), TIMESTAMP)),
+  timestamp_seconds: taking(1, 1, ([count], who) => cast(number(who, count), TIMESTAMP)),
   timestamp_millis: taking(1, 1, ([ms], who) =>
     applied(who, TIMESTAMP, [cast(argument(who, ms, BIGINT), DOUBLE)], checkTime),
   ),

@@ -59,8 +59,9 @@ export function planAggregate(relation: Aggregation, needed: ReadonlySet<Column>
   const tests = copiedFor ? [comparison('=', slot([keys.at(-1)!], TIMESTAMP), copiedFor.is)] : [];
   const names = new Fields([], ['windowStart', 'windowEnd', ...keys]);
   const aggregates = Object.fromEntries(
-    summaries.map(([column, { input: value, bind }]) => {
-      const name = names.reserve(column.name);
+    summaries.map(([column, { input: value, bind, text }]) => {
+      const isShared = summaries.some(([other, each]) => other.name === column.name && each.text !== text);
+      const name = names.reserve(isShared ? text : column.name);
       values.set(column, slot([name], column.type));
       return [name, bind(fields.add(name, located(input, value)))];
     }),

@@ -1,6 +1,6 @@
 import type { Ordering as FieldOrdering } from '../../query/graph.js';
 import { applied, type Expr } from '../expressions/expression.js';
-import { keyOf } from '../expressions/keys.js';
+import { compareKeys, keyOf, stateLabel } from '../expressions/keys.js';
 import { isNull } from '../expressions/logic.js';
 import { fieldAt } from '../expressions/nested.js';
 import { refuse } from '../syntax/refusal.js';
@@ -8,11 +8,12 @@ import type { Ordering } from '../syntax/tree.js';
 import { checkComparable, OPAQUE } from '../types/type.js';
 import { type Fields, located, type Planned } from './planned.js';
 
-const labelOf = (expr: Expr, otherwise: string): string => (expr.kind === 'column' ? expr.name : otherwise);
-
 /** Adds the fields that a partition is told by, and gives their names. */
 export function partitionFields(planned: Planned, partition: readonly Expr[], fields: Fields): string[] {
-  return partition.map((expr, at) => fields.add(labelOf(expr, `key ${at + 1}`), keyOf(located(planned, expr)))).sort();
+  return partition
+    .toSorted(compareKeys)
+    .map((expr) => fields.add(stateLabel(expr), keyOf(located(planned, expr))))
+    .sort();
 }
 
 /** Adds fields whose order in the graph is Spark's order of these values. */
@@ -36,7 +37,7 @@ export function orderFields(planned: Planned, order: readonly Ordering<Expr>[], 
       ...inner,
     ];
   };
-  return order.flatMap(({ by, isDescending, nullsFirst }, at) =>
-    add(labelOf(by, `order ${at + 1}`), located(planned, by), isDescending, nullsFirst),
+  return order.flatMap(({ by, isDescending, nullsFirst }) =>
+    add(stateLabel(by), located(planned, by), isDescending, nullsFirst),
   );
 }

@@ -2,7 +2,7 @@ import { join, joinTiming } from '../../query/flows/join.js';
 import { type Bound, type Flow, type Join, timeOrigins, timesOf } from '../../query/graph.js';
 import { applied, columnsIn } from '../expressions/expression.js';
 import { pairEvaluator } from '../expressions/generate.js';
-import { keyOf } from '../expressions/keys.js';
+import { compareKeys, keyOf, stateLabel } from '../expressions/keys.js';
 import { choice, TRUE } from '../expressions/logic.js';
 import { refuse } from '../syntax/refusal.js';
 import type { TimeColumn } from '../tables/layout.js';
@@ -33,8 +33,11 @@ export function joinStreams(sides: Sides): Planned {
     if (isPreserved(type, side) && reaches[side].length === 0) refuseUnbounded(sides, side, hasWatermarks);
 
   const tests = sides.tests.filter((test) => sideOf(test) === undefined);
-  const keys = guardedKeys(sides)
-    .map((key, index) => ({ ...key, name: nameOf(sides.keys[index] ?? key, index) }))
+  const ordered = sides.keys.toSorted(
+    ({ sides: a }, { sides: b }) => compareKeys(a[0], b[0]) || compareKeys(a[1], b[1]),
+  );
+  const keys = guardedKeys({ ...sides, keys: ordered })
+    .map((key, index) => ({ ...key, name: nameOf(ordered[index] ?? key) }))
     .sort((a, b) => (a.name < b.name ? -1 : Number(a.name > b.name)));
   const read = columnsIn(tests, new Set(needed));
   const [left, right] = inputs.map((given, side) => {
@@ -88,8 +91,8 @@ function guardedKeys({ keys, tests, sideOf }: Sides): readonly JoinKey[] {
   return all.map((key) => (key === strict ? { ...key, sides: [left, right] } : key));
 }
 
-function nameOf({ sides: [left, right] }: JoinKey, index: number): string {
-  const [a, b] = [left, right].map((side) => (side.kind === 'column' ? side.name : `key ${index + 1}`));
+function nameOf({ sides }: JoinKey): string {
+  const [a, b] = sides.map(stateLabel);
   return a === b ? a : `${a} = ${b}`;
 }
 

@@ -10,14 +10,14 @@ import { INT } from '../types/type.js';
 import type { Context } from './context.js';
 import { textOf } from './labels.js';
 import { overCall } from './over-calls.js';
-import type { Explode, OverCall, WindowCall } from './relation.js';
+import type { Explode, OverCall, WindowCall, WrittenSummary } from './relation.js';
 import { sameName } from './scope.js';
 import { type Clause, resolveTerm } from './terms.js';
 import { WINDOW, windowOf } from './window-calls.js';
 
 /** Gathers the calls of one SELECT that need an operator. In an expression, each leaves the column that the operator will give. */
 export class Block {
-  readonly summaries = new Map<Column, Summary>();
+  readonly summaries = new Map<Column, WrittenSummary>();
   readonly overCalls: OverCall[] = [];
   window: WindowCall | undefined;
   explode: Omit<Explode, 'input'> | undefined;
@@ -47,7 +47,7 @@ export class Block {
     const known = this.known.get(key);
     const result = known && (known.name === name || alias === undefined) ? known : column(name, summary.type);
     this.known.set(key, result);
-    this.summaries.set(result, summary);
+    this.summaries.set(result, { ...summary, text: textOf(term, []) });
     return summary.finish?.(result) ?? result;
   }
 

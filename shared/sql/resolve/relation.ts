@@ -66,12 +66,17 @@ export interface Join extends Placed {
   readonly on: readonly Expr[];
 }
 
+export interface WrittenSummary extends Summary {
+  /** Finds its state where another aggregate has the same name. */
+  readonly text: string;
+}
+
 /** The name of a key or of an aggregate's column is the one that its state is found by. */
 export interface Aggregation extends Placed {
   readonly kind: 'aggregate';
   readonly input: Relation;
   readonly keys: ReadonlyMap<Column, Expr>;
-  readonly summaries: ReadonlyMap<Column, Summary>;
+  readonly summaries: ReadonlyMap<Column, WrittenSummary>;
   readonly isDistinct?: boolean;
 }
 

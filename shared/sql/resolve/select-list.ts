@@ -1,6 +1,6 @@
 import { type Column, columnsIn, type Expr } from '../expressions/expression.js';
 import { condition } from '../expressions/logic.js';
-import { placed, quoted, refuse } from '../syntax/refusal.js';
+import { placed, quoted, Refusal, refuse } from '../syntax/refusal.js';
 import type { Name, Ordering, Select, Term } from '../syntax/tree.js';
 import { checkComparable } from '../types/type.js';
 import { Block, isExplode } from './block.js';
@@ -74,15 +74,24 @@ export class SelectList {
     return keys;
   }
 
-  /** A column of FROM comes before an alias only if it is grouped by. */
-  having(term: Term): Expr {
+  /** A column of FROM comes before an alias only where it is a key, or a part of one. */
+  having(term: Term, keys: readonly Expr[]): Expr {
     const find = (parts: readonly Name[]): Expr | undefined => {
       const column = lookUp(this.scope, parts)?.column;
-      return this.findWindow(parts) ?? (column && this.grouped.has(column) ? undefined : this.findOutput(parts));
+      return this.findWindow(parts) ?? (column && keys.includes(column) ? undefined : this.findOutput(parts));
     };
-    return placed(term.at, () =>
-      condition('HAVING', resolveTerm(term, { ...this.clause('HAVING'), find }, this.context)),
-    );
+    const ofRows = this.clause('HAVING', (parts) => this.findOutput(parts));
+    const asKey = (part: Term): Expr | undefined => {
+      try {
+        const value = resolveTerm(part, { ...ofRows, build: undefined }, this.context);
+        return keys.some(({ key }) => key === value.key) ? value : undefined;
+      } catch (error) {
+        if (error instanceof Refusal) return undefined;
+        throw error;
+      }
+    };
+    const clause = { ...this.clause('HAVING'), find, ...(this.hidesPartOf(keys) && { known: asKey }) };
+    return placed(term.at, () => condition('HAVING', resolveTerm(term, clause, this.context)));
   }
 
   /** An alias comes before a column of FROM. */
@@ -103,6 +112,11 @@ export class SelectList {
       this.findWindow(parts) ?? (lookUp(this.scope, parts) ? undefined : otherwise?.(parts));
     const clause: Clause = { name, scope: this.scope, find, build: (term) => this.block.build(term, clause, alias) };
     return clause;
+  }
+
+  private hidesPartOf(keys: readonly Expr[]): boolean {
+    const parts = this.scope.filter(({ column }) => this.grouped.has(column) && !keys.includes(column));
+    return this.items().some((item) => parts.some(({ name }) => sameName(name, item.name)));
   }
 
   private itemsAt(index: number): readonly Item[] {

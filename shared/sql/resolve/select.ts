@@ -1,4 +1,5 @@
 import { type Column, column, type Expr, rewritten } from '../expressions/expression.js';
+import { compareKeys, stateLabel } from '../expressions/keys.js';
 import { condition } from '../expressions/logic.js';
 import { placed, quoted, refuse } from '../syntax/refusal.js';
 import type { Ordering, Select } from '../syntax/tree.js';
@@ -31,7 +32,7 @@ export function resolveSelect(select: Select, from: Resolved, written: readonly 
   const list = new SelectList(select, from.scope, context);
   const { block } = list;
   const [keys, items] = [list.keys(), list.items()];
-  const having = select.having && list.having(select.having);
+  const having = select.having && list.having(select.having, keys);
   const order = list.order(written);
   if (items.length === 0) refuse('This select has no columns. Name some.', select.at);
   if (block.window) relation = { kind: 'windows', input: relation, ...block.window };
@@ -103,10 +104,10 @@ export function distinct(input: Relation, items: readonly Item[], order: Ordered
 
 function namedKeys(keys: readonly Expr[], items: readonly Item[]): Map<Column, Expr> {
   const names = new Map(items.toReversed().map(({ name, value }) => [value.key, name]));
-  const different = [...new Map(keys.map((key) => [key.key, key])).values()];
+  const different = [...new Map(keys.map((key) => [key.key, key])).values()].sort(compareKeys);
   return new Map(
-    different.map((key, at) => [
-      column(key.kind === 'column' ? key.name : (names.get(key.key) ?? `key ${at + 1}`), key.type),
+    different.map((key) => [
+      column(key.kind === 'column' ? key.name : (names.get(key.key) ?? stateLabel(key)), key.type),
       key,
     ]),
   );

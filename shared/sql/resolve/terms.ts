@@ -22,13 +22,15 @@ export interface Clause {
   readonly scope: Scope;
   /** Is asked before the scope. */
   readonly find?: (parts: readonly Name[]) => Expr | undefined;
+  /** Is asked first, for each part of a term. */
+  readonly known?: (term: Term) => Expr | undefined;
   /** Builds an aggregate, an OVER, a window or an explode, where the clause can hold it. */
   readonly build?: (term: CallTerm) => Expr | undefined;
 }
 
 export function resolveTerm(term: Term, clause: Clause, context: Context): Expr {
   return placed(term.at, () => {
-    const expr = folded(build(term, clause, context));
+    const expr = clause.known?.(term) ?? folded(build(term, clause, context));
     context.allowance.add(TERM_SIZE + (expr.kind === 'literal' ? expr.key.length : 0), term.at);
     return expr;
   });
