@@ -182,10 +182,15 @@ test.each([
     ['lower(a.device) = lower(b.device)', 'lower(a.site) = lower(b.site)'],
     ' AND ',
   ],
+  [
+    'SELECT greatest($) AS n FROM readings WINDOW w AS (PARTITION BY device ORDER BY time)',
+    ['lag(temp + 1) OVER w * 10', 'lag(temp + 2) OVER w', 'sum(temp * 3) OVER w', 'sum(temp * 4) OVER w'],
+    ', ',
+  ],
   ['SELECT greatest($) AS n FROM readings', ['sum(temp * 2)', 'sum(temp * 3)'], ', '],
 ])('an edit of the order in "%s" mixes up no state: %s', async (text, parts, separator) => {
   const [before, after] = [parts, parts.toReversed()].map((each) =>
-    queryOf(text.replace('$', each.join(separator)), /OVER|other/.test(text) ? 'append' : 'update'),
+    queryOf(text.replace('$', each.join(separator)), /OVER|WINDOW|other/.test(text) ? 'append' : 'update'),
   );
   const rowsAfter = async (query) => {
     const run = testQuery(before);

@@ -61,8 +61,9 @@ export function planHistory(given: Planned, calls: readonly OverCall[], needed: 
   const keys = partitionFields(input, partition, fields);
   const ties = orderFields(input, then, fields);
   const added = new Map<Column, Expr>();
-  const columns = calls.map(({ column, computes, at }): [string, OverColumn] => {
-    const name = fields.reserve(column.name);
+  const columns = calls.map(({ column, text, computes, at }): [string, OverColumn] => {
+    const isShared = calls.some((other) => other.column.name === column.name && other.text !== text);
+    const name = fields.reserve(isShared ? text : column.name);
     const result = slot([name], column.type);
     if (computes.kind === 'place') {
       added.set(

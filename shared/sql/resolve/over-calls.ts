@@ -7,6 +7,7 @@ import { checkCount, constantOf } from '../functions/signature.js';
 import { placed, quoted, refuse, suggestion } from '../syntax/refusal.js';
 import type { CallTerm, Frame as WrittenFrame, Name, Over, Select, Term } from '../syntax/tree.js';
 import { INT, isWhole, NULL, OPAQUE, type Type } from '../types/type.js';
+import { textOf } from './labels.js';
 import type { OverCall } from './relation.js';
 import { sameName } from './scope.js';
 
@@ -33,7 +34,9 @@ export function overCall(
     finish = (result: Expr): Expr => result,
   ): ReturnType<typeof overCall> => {
     const column = newColumn(type);
-    return { call: { column, partition, order, computes, at: term.at }, value: finish(column) };
+    const frame = computes.kind === 'summary' && computes.frame;
+    const text = textOf(term, []) + (frame ? ` ${frame.unit} ${frame.from} to ${frame.to}` : '');
+    return { call: { column, text, partition, order, computes, at: term.at }, value: finish(column) };
   };
   const who = `${term.name}()`;
 

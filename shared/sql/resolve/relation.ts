@@ -82,6 +82,8 @@ export interface Aggregation extends Placed {
 
 export interface OverCall extends Placed {
   readonly column: Column;
+  /** Finds its state where another call has the same name. */
+  readonly text: string;
   readonly partition: readonly Expr[];
   readonly order: readonly Ordering<Expr>[];
   readonly computes:

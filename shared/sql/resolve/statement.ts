@@ -53,7 +53,7 @@ function limited({ relation, scope, order }: Ordered, limit: Term, context: Cont
     refuse(`LIMIT takes a whole number from 0 to ${MAX_PLACES}.`, at);
   const place = column('place', INT);
   const calls = [
-    { column: place, partition: [], order, computes: { kind: 'place', sharesPlaces: false }, at },
+    { column: place, text: 'row_number()', partition: [], order, computes: { kind: 'place', sharesPlaces: false }, at },
   ] as const;
   const input: Relation = { kind: 'over', input: relation, calls, at };
   return { relation: { kind: 'filter', input, test: comparison('<=', place, literal(rows, INT)), at }, scope, order };
