@@ -125,6 +125,25 @@ describe('earlier rows', () => {
     expect(site.counts()).toEqual([3, 1, 1]);
   });
 
+  it('are not removed again, in part, by an instance that wakes once their ledger is gone', async () => {
+    shrink({ pageRows: 1 });
+    const site = new Site();
+    const engine = site.start(sessions);
+    for (const hour of [0, 1, 2, 3, 4]) await site.feed(engine, [{ time: site.at(hour * HOUR) }]);
+    await engine.reset('earliest');
+    const page = site.store.page.bind(site.store);
+    site.store.page = async (...parameters) => {
+      const found = await page(...parameters);
+      if (!found.rows[0]?.key.startsWith('written|')) return found;
+      site.store.page = page;
+      for (let ticks = 0; ticks < 3; ticks++) await site.tick(engine, HOUR);
+      return found;
+    };
+    for (let ticks = 0; ticks < 2; ticks++) await site.tick(site.start(sessions));
+    const removals = site.batches.filter(({ id }) => id.number >= 2 ** 40);
+    expect(removals.map(({ changes }) => changes.length)).toEqual([4]);
+  });
+
   it('of a hub that was made again stay', async () => {
     const site = new Site();
     for (const minute of [0, 60]) await site.feed(site.start(sessions), [{ time: site.at(minute * MINUTE) }]);

@@ -127,6 +127,8 @@ export class Heir {
       ]),
     );
     if (changes.size > 0) {
+      // Another instance may have got further and deleted some of the ledger, and an id must always have the same rows.
+      if ((await this.generation.inherited.head())?.etag !== this.head.etag) throw new Interrupted();
       const batchId = { ...id, generation: id.generation - 1, shard: 0, number: REMOVALS_FROM + this.head.number };
       await sink
         .write({ id: batchId, mode: plan.mode, committedMs: control.beganMs, changes: [...changes.values()] })
