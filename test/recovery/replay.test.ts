@@ -225,6 +225,19 @@ describe('a replay from a time', () => {
     expect(site.counts('a')).toEqual([12]);
   });
 
+  it.each([
+    ['copies', to(fromHub())],
+    ['windows', counting({ mode: 'update' })],
+  ])('of %s that have read nothing yet passes over nothing, unless it is forced', async (_, query) => {
+    const rowsAfter = async (force) => {
+      const site = new Site();
+      for (const hour of [0, 1, 3]) site.send([{ time: site.at(hour * HOUR) }]);
+      await site.replay(site.start(query), START + 2 * HOUR, { force });
+      return site.sink.rows().length;
+    };
+    expect([await rowsAfter(false), await rowsAfter(true)]).toEqual([3, 1]);
+  });
+
   it('passes over no event that was still unread, unless it is forced', async () => {
     for (const [force, rows] of [
       [false, 3],

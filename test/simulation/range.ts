@@ -126,7 +126,8 @@ function latestGone(world: World): number {
 
 /** Unless it is forced, a replay takes in the windows that are open, and that no earlier one has left out. */
 function mustReachBackTo({ scenario, store }: World, { fromMs, force, isBlank }: Reset): number {
-  if (force || isBlank || (closesWindows(scenario) && scenario.computation === 'session')) return fromMs;
+  if (isBlank && !force) return -Infinity;
+  if (force || (closesWindows(scenario) && scenario.computation === 'session')) return fromMs;
   const previous = store.control!.generation - 1;
   const watermarkMs = closesWindows(scenario) ? store.watermarkOf(previous) : -Infinity;
   const openMs = isNever(watermarkMs) ? -Infinity : windowsAt(scenario.computation, watermarkMs)[0][0];

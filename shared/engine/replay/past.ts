@@ -50,20 +50,21 @@ export interface Past {
 /** Each reset from a later point adds one. Beyond these, times of arrival stand in for marks. */
 const MOST_READINGS = 6;
 
-/** Undefined if the state cannot tell what the sink holds: it is new, damaged or was wiped. */
+/** Undefined if the state is damaged or was wiped, and `blank` if the query has logged nothing. */
 export async function readPast(
   runtime: Runtime,
   control: ControlHead | undefined,
   sourceIdentity: string,
   problems: readonly Problem[],
-): Promise<Past | undefined> {
-  if (!control) return undefined;
+): Promise<Past | 'blank' | undefined> {
+  if (!control) return 'blank';
   const hasMet = (name: string): boolean =>
     problems.some(({ kind, endedMs, lastMs }) => kind === name && endedMs === null && lastMs >= control.beganMs);
   if (hasMet('StateWipedError')) return undefined;
   const generation = new Generation(runtime, control);
   const inspection = await unlessDamaged(inspect(generation, control));
-  if (!inspection || (!control.replay && inspection.logs.every(({ head }) => !head))) return undefined;
+  if (!inspection) return undefined;
+  if (!control.replay && inspection.logs.every(({ head }) => !head)) return 'blank';
 
   const shape = shapeOf(runtime.plan);
   const { replay } = control;

@@ -37,11 +37,15 @@ export async function planReplay(
   runtime: Runtime,
   control: ControlHead | undefined,
   problems: readonly Problem[],
-  request: ResetRequest,
+  asked: ResetRequest,
 ): Promise<ReplayPlan> {
   const { plan, geometry, clock } = runtime;
   const { identity, partitions } = await partitionsOf(runtime);
-  const past = await readPast(runtime, control, identity, problems);
+  const found = await readPast(runtime, control, identity, problems);
+  const past = found === 'blank' ? undefined : found;
+  // A query that has logged nothing has all of its input still to read.
+  const fromMs = found === 'blank' && !asked.force ? Math.min(asked.fromMs, startMs(runtime, control)) : asked.fromMs;
+  const request = { ...asked, fromMs };
   const { retained, aheadMs } = await readRetained(runtime, partitions, past);
   const lostSourceMs = past?.isOfLostSource && !request.force ? past.latestMs : MIN_TIME;
   const capMs = forcedCapMs(runtime, retained, request);
@@ -131,6 +135,10 @@ export async function planStart(runtime: Runtime): Promise<Beginning> {
     hasLedger: true,
     beganMs: clock.now(),
   };
+}
+
+function startMs({ plan: { startAt }, clock }: Runtime, control: ControlHead | undefined): number {
+  return startAt === 'earliest' ? MIN_TIME : startAt === 'latest' ? (control?.beganMs ?? clock.now()) : startAt;
 }
 
 async function partitionsOf({ plan, topology }: Runtime): Promise<{ identity: string; partitions: readonly string[] }> {
