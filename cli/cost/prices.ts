@@ -19,7 +19,7 @@ const STATED = {
   replaceRu: [12, 'RU to replace a row'],
   batchWaitMs: [100, 'ms that a batch waits for storage and the sink'],
   eventCpuUs: [50, 'µs of CPU for the host and the worker to pass on an event'],
-  operatorCpuUs: [2, 'µs of CPU for each event in each operator'],
+  queryCpuUs: [15, 'µs of CPU for each event in each query, with its commits and rows'],
 } as const;
 
 /** The prices, and the few quantities that cannot be counted outside Azure. */

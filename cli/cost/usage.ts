@@ -73,7 +73,7 @@ export async function usageOf(loads: readonly QueryLoad[], stated: Partial<Sizin
 
   const triggers = byTrigger.map((sharers): TriggerUsage => {
     const { traffic, plan } = queries.find((each) => each.plan === sharers[0].plan)!;
-    const cpuUs = prices.eventCpuUs + prices.operatorCpuUs * sum(sharers, (each) => each.plan.nodes.length);
+    const cpuUs = prices.eventCpuUs + prices.queryCpuUs * sharers.length;
     return {
       hub: sharers[0].trigger.hub,
       queries: sharers.map((each) => each.plan.name),

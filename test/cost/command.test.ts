@@ -52,13 +52,23 @@ test("it takes the project's parameters, names the largest line, and warns of wh
 test('prices can be replaced, and a wrong one is named', async () => {
   const flags = [PRICED, '--rate', '0', '--prices', 'prices.json'];
   expect((await bill(flags, { 'prices.json': '{"alert":2}' })).lines.Alerts).toBe(10);
-  expect(await cost(flags, { 'prices.json': '{"alerts":2}' })).toEqual({ code: 1, output: expect.stringContaining('"alerts" is no price') });
+  expect(await cost(flags, { 'prices.json': '{"alerts":2}' })).toEqual({
+    code: 1,
+    output: expect.stringContaining('"alerts" is no price'),
+  });
 });
 
 test("with no rate it takes the means of a running app's history", async () => {
-  const point = (minute, eventsPerSecond, rowsPerSecond) => ({ time: new Date(minute * 60_000).toISOString(), eventsPerSecond, rowsPerSecond });
+  const point = (minute, eventsPerSecond, rowsPerSecond) => ({
+    time: new Date(minute * 60_000).toISOString(),
+    eventsPerSecond,
+    rowsPerSecond,
+  });
   const points = [point(0, null, null), point(15, 8, 1), point(20, 16, 5)];
-  const server = await listen(createServer((_, response) => response.end(JSON.stringify({ points }))), 0);
+  const server = await listen(
+    createServer((_, response) => response.end(JSON.stringify({ points }))),
+    0,
+  );
   onTestFinished(() => server.stop());
   const { output } = await cost([PRICED, '--query', 'temps', '--url', `http://127.0.0.1:${server.port}`]);
   expect(output).toMatch(/^temps +10 +\d+ +\d+ +120$/m);

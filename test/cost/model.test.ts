@@ -9,7 +9,11 @@ import { count, eventHub, max, memorySink, sliding, stream, timestamp, tumbling 
 const schema = z.object({ time: timestamp(), key: z.string(), value: z.number() });
 const hub = (name = 'a') => stream(eventHub(name, { schema })).withWatermark('time', '1 second');
 const planOf = (result, options) => result.writeTo(memorySink(), { name: 'q', ...options }).plan;
-const counts = (window) => hub().groupBy('key').window(window).aggregate({ n: count(), last: max('time') });
+const counts = (window) =>
+  hub()
+    .groupBy('key')
+    .window(window)
+    .aggregate({ n: count(), last: max('time') });
 const load = { rate: 100, keys: 50 };
 
 describe("the estimate of a query's rows is near what the engine writes, and its stand-in makes as many calls", () => {
@@ -34,15 +38,18 @@ describe("the estimate of a query's rows is near what the engine writes, and its
 });
 
 describe('while the host gathers events for ten seconds', () => {
-  test.each([10, 1000])('at %i events a second none is read twice, and no window waits over 15 seconds', async (rate) => {
-    const delays = [];
-    const onRow = ({ windowEnd }, nowMs) => delays.push(nowMs - Date.parse(windowEnd));
-    const plan = planOf(counts(tumbling('7 seconds')), { mode: 'append' });
-    const traffic = await measureTraffic(plan, { rate, keys: 10 }, TEMPLATE_SIZING, { minutes: 3, onRow });
-    expect(traffic.rereadEvents).toBe(0);
-    expect(delays.length).toBeGreaterThan(300);
-    expect(Math.max(...delays)).toBeLessThanOrEqual(15_000);
-  });
+  test.each([10, 1000])(
+    'at %i events a second none is read twice, and no window waits over 15 seconds',
+    async (rate) => {
+      const delays = [];
+      const onRow = ({ windowEnd }, nowMs) => delays.push(nowMs - Date.parse(windowEnd));
+      const plan = planOf(counts(tumbling('7 seconds')), { mode: 'append' });
+      const traffic = await measureTraffic(plan, { rate, keys: 10 }, TEMPLATE_SIZING, { minutes: 3, onRow });
+      expect(traffic.rereadEvents).toBe(0);
+      expect(delays.length).toBeGreaterThan(300);
+      expect(Math.max(...delays)).toBeLessThanOrEqual(15_000);
+    },
+  );
 
   test('an update follows its batch at once', async () => {
     const delays = [];

@@ -3,7 +3,8 @@ import { checkAppSettings, fitted } from '../../shared/host/settings.js';
 import { memorySink } from '../../shared/index.js';
 import { readings } from '../query/readings.js';
 
-const planWith = (options, settings) => fitted(readings.writeTo(memorySink(), { name: 'q', ...options }).plan, { settings });
+const planWith = (options, settings) =>
+  fitted(readings.writeTo(memorySink(), { name: 'q', ...options }).plan, { settings });
 
 test.each([
   [undefined, 3_000_000, 256],
@@ -12,7 +13,10 @@ test.each([
   ['4096', 6_400_000, 548],
   ['65536', 16_000_000, 1024],
 ])('an instance of %s MB stops at %i entries or %i MiB', (TIDEMARK_INSTANCE_MEMORY_MB, entries, mebibytes) => {
-  expect(planWith({}, { TIDEMARK_INSTANCE_MEMORY_MB })).toMatchObject({ maxStateEntries: entries, maxStateBytes: mebibytes * 2 ** 20 });
+  expect(planWith({}, { TIDEMARK_INSTANCE_MEMORY_MB })).toMatchObject({
+    maxStateEntries: entries,
+    maxStateBytes: mebibytes * 2 ** 20,
+  });
 });
 
 test("a query's own limit holds on any instance", () => {
@@ -22,7 +26,9 @@ test("a query's own limit holds on any instance", () => {
 
 test('a trigger interval is shortened only where the setting asks', () => {
   const triggerMs = (settings) => planWith({ trigger: '1 minute' }, settings).triggerMs;
-  expect([{}, { TIDEMARK_MAX_TRIGGER_SECONDS: '0' }, { TIDEMARK_MAX_TRIGGER_SECONDS: '90' }].map(triggerMs)).toEqual([60_000, 0, 60_000]);
+  expect([{}, { TIDEMARK_MAX_TRIGGER_SECONDS: '0' }, { TIDEMARK_MAX_TRIGGER_SECONDS: '90' }].map(triggerMs)).toEqual([
+    60_000, 0, 60_000,
+  ]);
 });
 
 test.each([

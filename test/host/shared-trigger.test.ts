@@ -21,7 +21,10 @@ afterAll(() => stack.stop());
 
 test('the queries of a consumer group have one trigger and two groups in all', async () => {
   const { functions, queries } = await inspectApp(app);
-  expect(functions.map(({ name }) => name).filter((name) => !name.startsWith('tidemark_'))).toEqual(['all__fleet', 'no-hub']);
+  expect(functions.map(({ name }) => name).filter((name) => !name.startsWith('tidemark_'))).toEqual([
+    'all__fleet',
+    'no-hub',
+  ]);
   const groups = queries.flatMap(({ resources }) => resources.flatMap(({ consumerGroups = [] }) => consumerGroups));
   expect([...new Set(groups)]).toEqual(['all', 'all-repair', 'no-hub', 'no-hub-repair']);
 });
@@ -34,14 +37,25 @@ test('a query that fails, hangs, is stopped, lacks a setting or comes later hold
   const MENDED = join(folderWith({}), 'mended');
   const batching = eventHubOptions({ minEventBatchSize: 200, maxEventBatchSize: 200, maxWaitTime: '00:00:01' });
   const start = (more = {}) => {
-    const runner = startRunner(app, { ...stack.settings, ...batching, TIDEMARK_MAX_WAIT_SECONDS: '1', MENDED, ...more });
+    const runner = startRunner(app, {
+      ...stack.settings,
+      ...batching,
+      TIDEMARK_MAX_WAIT_SECONDS: '1',
+      MENDED,
+      ...more,
+    });
     onTestFinished(() => runner.stop());
     return runner;
   };
   // With no timer, only the shared trigger can bring the events.
   let runner = start({ 'AzureWebJobs.tidemark_tick.Disabled': 'true' });
   const call = async (path, method = 'GET') =>
-    (await fetch(`${await runner.url}/api/tidemark/queries/${path}`, { method, body: method === 'POST' ? '{}' : undefined })).json();
+    (
+      await fetch(`${await runner.url}/api/tidemark/queries/${path}`, {
+        method,
+        body: method === 'POST' ? '{}' : undefined,
+      })
+    ).json();
   const feed = readingSender(stack, 'fleet');
   onTestFinished(() => feed.producer.close());
   const isWhole = async (query) =>
@@ -53,7 +67,10 @@ test('a query that fails, hangs, is stopped, lacks a setting or comes later hold
   await feed.sendUpTo(4000);
   await until(() => isWhole('steady'), 200);
   expect(await rowReader(stack, 'stopped')()).toEqual([]);
-  for (const [query, setting] of [['no-sink', 'Absent'], ['no-hub', 'AbsentHub']]) {
+  for (const [query, setting] of [
+    ['no-sink', 'Absent'],
+    ['no-hub', 'AbsentHub'],
+  ]) {
     const { state, diagnosis } = await call(query);
     expect([state, diagnosis[0].code]).toEqual(['failing', 'setting-missing']);
     expect(diagnosis[0].message).toContain(`The setting ${setting} is missing`);
@@ -68,6 +85,9 @@ test('a query that fails, hangs, is stopped, lacks a setting or comes later hold
   await feed.sendUpTo(4400);
   for (const query of ['steady', 'stopped', 'latecomer']) await until(() => isWhole(query), 200);
   for (const query of ['failing', 'hanging']) {
-    await until(async () => expect((await call(query)).progress.counts).toMatchObject({ read: 4400, accepted: 4400 }), 200);
+    await until(
+      async () => expect((await call(query)).progress.counts).toMatchObject({ read: 4400, accepted: 4400 }),
+      200,
+    );
   }
 });

@@ -1,7 +1,16 @@
 import { existsSync } from 'node:fs';
 import { setTimeout as sleep } from 'node:timers/promises';
 import { z } from 'zod';
-import { cosmos, eventHub, foreachBatch, numeric, register, stream, timestamp, tumbling } from '../../../dist/shared/index.js';
+import {
+  cosmos,
+  eventHub,
+  foreachBatch,
+  numeric,
+  register,
+  stream,
+  timestamp,
+  tumbling,
+} from '../../../dist/shared/index.js';
 import { totals } from '../../support/fleet.js';
 
 const schema = z.object({ time: timestamp(), device: z.string(), temp: numeric() });
