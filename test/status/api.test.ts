@@ -52,7 +52,7 @@ test('status, history, metrics and health show what other processes did', async 
   expect(app.runners.routes.output()).not.toContain('"event":"tidemark.');
 });
 
-test('each batch and each tick logs a line', async () => {
+test('each tick logs a line, and with the setting each batch', async () => {
   const { triggers, timer } = app.runners;
   await until(() => {
     expect(triggers.output() + timer.output()).toMatch(/: \{"event":"tidemark\.batch","query":"device-temps",.*\}$/m);

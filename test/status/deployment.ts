@@ -20,7 +20,8 @@ export async function startDeployment(partitions = 2) {
     /** Replaces every process, with these settings added. */
     async deploy(settings = {}) {
       await deployment.kill();
-      const start = (off) => startRunner(APP, { ...stack.settings, ...settings, ...without(off) }, flags);
+      const start = (off) =>
+        startRunner(APP, { ...stack.settings, TIDEMARK_LOG_BATCHES: 'true', ...settings, ...without(off) }, flags);
       deployment.runners = {
         routes: start([...TRIGGERS, 'tidemark_tick']),
         triggers: start([...ROUTES, 'tidemark_tick']),
