@@ -1,7 +1,7 @@
 import { setTimeout as sleep } from 'node:timers/promises';
 import { type FunctionMetadata, triggerOf } from '../app/core.js';
 import { loadApp } from '../app/load.js';
-import type { Settings } from '../app/settings.js';
+import { requireSetting, type Settings } from '../app/settings.js';
 import type { Listener } from '../stack/loopback.js';
 import { HostOptions } from './host-options.js';
 import { Host, type Trigger } from './host.js';
@@ -38,6 +38,7 @@ export async function startRunner(directory: string, settings: Settings, wanted:
     const hub = triggerOf(metadata, 'eventHubTrigger');
     const timer = triggerOf(metadata, 'timerTrigger');
     const http = triggerOf(metadata, 'httpTrigger');
+    if (hub) requireSetting(settings, 'AzureWebJobsStorage');
     if (hub && !settings[hub.connection]) {
       // As in the host, this costs only the one function.
       log('error', `Function.${metadata.name}`, `Not started, as the setting ${hub.connection} is missing.`);

@@ -24,7 +24,7 @@ test('a project made from the tarball passes its test and runs, with no edit', a
   expect(await run(project, 'npm', ['test'])).toMatchObject({ code: 0, stdout: expect.stringMatching(/pass 1\n/) });
   expect(await inProject('parameters', '--check')).toMatchObject({ code: 0, stderr: '' });
   const started = await inProject('dev', '--once', '--free-ports', '--no-func');
-  expect(started).toMatchObject({ code: 0, stdout: expect.stringContaining('96.5') });
+  expect(started).toMatchObject({ code: 0, stdout: expect.stringMatching(/d1 +3 +97\n/) });
 });
 
 test('a folder that holds files is refused and left as it is', async () => {
