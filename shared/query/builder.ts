@@ -1,3 +1,4 @@
+import { processWideMap } from '../ports/process-wide.js';
 import { QueryError } from '../ports/errors.js';
 import type { Reference } from '../ports/reference.js';
 import type { OutputMode, Sink } from '../ports/sink.js';
@@ -67,7 +68,7 @@ interface Of<Row> {
   readonly union: unknown;
 }
 
-const flows = new WeakMap<object, Flow>();
+const flows = processWideMap<object, Flow>('flows');
 
 /** What a stream or a result describes. Undefined for anything else. */
 export function flowOf(rows: unknown): Flow | undefined {

@@ -1,7 +1,9 @@
+import { execFile } from 'node:child_process';
 import { mkdtempSync, readFileSync, rmSync, writeFileSync } from 'node:fs';
 import { tmpdir } from 'node:os';
 import { join } from 'node:path';
 import { fileURLToPath } from 'node:url';
+import { promisify } from 'node:util';
 import { expect, onTestFinished, test } from 'vitest';
 import { caseFiles, checkCase } from './check.js';
 
@@ -42,4 +44,13 @@ test('a wrong number in a step or in the whole result is reported', async () => 
   const report = (await checkCase(folder, 'wrong.json')).join('\n');
   expect(report).toContain('step 0: only Spark has');
   expect(report).toContain('3 shards, seed 2: only Tidemark has');
+});
+
+test('the command runs a case in SQL too, though tsx loads the compiler as a second copy of the library', async () => {
+  const folder = mkdtempSync(join(tmpdir(), 'tidemark-cases-'));
+  onTestFinished(() => rmSync(folder, { recursive: true }));
+  writeFileSync(join(folder, 'case.json'), readFileSync(new URL('sql-cases/hourly-temps.json', import.meta.url)));
+  const main = fileURLToPath(new URL('main.ts', import.meta.url));
+  const { stdout } = await promisify(execFile)(process.execPath, ['--import', 'tsx', main, folder]);
+  expect(stdout).toContain('1 passed, 0 failed');
 });
