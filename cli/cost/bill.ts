@@ -1,11 +1,11 @@
+import { DEFAULT_TICK_SECONDS } from '../../shared/host/ticker.js';
 import { groupBy } from '../../shared/tasks/group-by.js';
 import type { Prices } from './prices.js';
-import { TICK_MS } from './traffic.js';
 import { type QueryUsage, sum, totalOf, type TriggerUsage, type Usage } from './usage.js';
 
 const HOURS = 730;
 const MINUTES = HOURS * 60;
-const TICKS = 60_000 / TICK_MS;
+const TICKS = 60 / DEFAULT_TICK_SECONDS;
 const ALERTS = 5;
 /** The host renews each partition's lease, and lists them all, every ten seconds. */
 const LEASE_ROUNDS = 6;

@@ -1,6 +1,6 @@
 import type { StandardSchemaV1 } from '@standard-schema/spec';
 import { avg, eventHub, memorySink, stream, tumbling } from '../../shared/index.js';
-import type { Plan } from '../../shared/query/plan.js';
+import { allShards, type Plan } from '../../shared/query/plan.js';
 
 interface Event {
   readonly time: Date;
@@ -20,7 +20,8 @@ const schema: StandardSchemaV1<unknown, Event> = {
  * No events can be made up for the user's own schema and filters. The calls to storage depend on the sources, shards,
  * mode and trigger interval, and hardly on the operators, so a plain window with the same of those stands in.
  */
-export function standInFor({ sources, stages, shards, mode, triggerMs }: Plan): Plan {
+export function standInFor(plan: Plan): Plan {
+  const { sources, mode, triggerMs } = plan;
   const [first, ...others] = sources.map((_, at) =>
     stream(eventHub(`hub${at}`, { schema })).withWatermark('time', '10 seconds'),
   );
@@ -32,7 +33,7 @@ export function standInFor({ sources, stages, shards, mode, triggerMs }: Plan): 
     .writeTo(memorySink(), {
       name: 'stand-in',
       mode: mode === 'append' ? 'append' : 'update',
-      shards: shards * (stages.at(-1)! + 1),
+      shards: allShards(plan),
       trigger: `${Math.min(triggerMs, 60_000)} milliseconds`,
     }).plan;
 }

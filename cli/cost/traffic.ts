@@ -1,5 +1,6 @@
 import { Engine } from '../../shared/engine/engine.js';
 import { mergeLogs } from '../../shared/engine/sources.js';
+import { DEFAULT_TICK_SECONDS } from '../../shared/host/ticker.js';
 import type { SinkWriter } from '../../shared/ports/sink.js';
 import type { SourceEvent } from '../../shared/ports/source.js';
 import type { Plan } from '../../shared/query/plan.js';
@@ -10,7 +11,7 @@ import { MemoryStore } from '../../shared/testing/memory-store.js';
 import type { Load } from './rows.js';
 import type { Sizing } from './sizing.js';
 
-export const TICK_MS = 30_000;
+const TICK_MS = DEFAULT_TICK_SECONDS * 1000;
 /** With no wait, the host calls again as soon as a batch has ended. */
 const BATCH_CYCLE_MS = 100;
 const STEP_MS = 25;

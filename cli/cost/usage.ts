@@ -1,3 +1,4 @@
+import { DEFAULT_TICK_SECONDS } from '../../shared/host/ticker.js';
 import { triggerKey } from '../../shared/host/triggers.js';
 import type { Plan } from '../../shared/query/plan.js';
 import { groupBy } from '../../shared/tasks/group-by.js';
@@ -67,7 +68,7 @@ export async function usageOf(loads: readonly QueryLoad[], stated: Partial<Sizin
     const likeness = JSON.stringify([rate, standIn.sources.length, standIn.shards, standIn.mode, standIn.triggerMs]);
     const traffic = measured.get(likeness) ?? (await measureTraffic(standIn, { rate, keys }, sizing));
     measured.set(likeness, traffic);
-    const batchSeconds = traffic.batches > 0 ? 60 / traffic.batches : 30;
+    const batchSeconds = traffic.batches > 0 ? 60 / traffic.batches : DEFAULT_TICK_SECONDS;
     queries.push({ plan, load, traffic, rows: rowsOf(load, batchSeconds) });
   }
 

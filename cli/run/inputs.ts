@@ -87,13 +87,18 @@ function socketAt(address: string): Input {
   return { name: address, live: true, size: 0, open };
 }
 
+/** Reads `NAME=FILE` or `FILE`. A file's own name may have an equals sign, as `date=2024-06-01/a.json` has. */
+export function splitInput(input: string): { readonly name?: string; readonly path: string } {
+  const parts = !existsSync(input) && /^([^=]+)=(.+)$/s.exec(input);
+  return parts ? { name: parts[1], path: parts[2] } : { path: input };
+}
+
 /** For each of the plan's sources, its inputs. An argument is `SOURCE=FILE`, or for a lone source just the file. */
 export function inputsBySource(plan: Plan, names: readonly string[]): Input[][] {
   const { sources } = plan;
   const own = sources.map((): string[] => []);
   for (const name of names) {
-    // A file's own name may have an equals sign, as `date=2024-06-01/a.json` has.
-    const [, source, path] = (!existsSync(name) && /^([^=]+)=(.+)$/s.exec(name)) || [];
+    const { name: source, path } = splitInput(name);
     const isNamed = source !== undefined && (sources.length > 1 || sources[0].name === source || existsSync(path));
     own[sources.indexOf(sourceNamed(plan, isNamed ? source : undefined, '--input NAME=FILE'))].push(
       isNamed ? path : name,

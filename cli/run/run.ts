@@ -5,7 +5,7 @@ import { joinsOf, type NamedSource, type Plan } from '../../shared/query/plan.js
 import type { Row } from '../../shared/query/steps.js';
 import { tableNamesOf } from '../../shared/sql/table-names.js';
 import { CommandError } from '../errors.js';
-import { findInputs, inputsBySource } from './inputs.js';
+import { findInputs, inputsBySource, splitInput } from './inputs.js';
 import { loadQuery } from './load-query.js';
 import { readerWith, readRows } from './readers.js';
 import { type RunOptions, runPlan } from './run-plan.js';
@@ -38,9 +38,9 @@ async function byTableNames(
   const references = new Map<Reference<Row>, Row[]>();
   const inputs: string[] = [];
   for (const input of given) {
-    const [, name, path] = (!existsSync(input) && /^([^=]+)=(.+)$/s.exec(input)) || [];
+    const { name, path } = splitInput(input);
     const isNamed = (owner: object): boolean =>
-      !plan.sources.some((each) => each.name === name) && tableNamesOf(owner).includes(name);
+      name !== undefined && !plan.sources.some((each) => each.name === name) && tableNamesOf(owner).includes(name);
     const [source, reference] = [plan.sources.find(({ reader }) => isNamed(reader)), all.find(isNamed)];
     if (reference?.schema) {
       const rows = await readRows(findInputs([path]), readerWith({ schema: reference.schema }, {}));

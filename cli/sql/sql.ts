@@ -1,4 +1,3 @@
-import { existsSync } from 'node:fs';
 import { messageOf } from '../../shared/ports/errors.js';
 import { describePlan } from '../../shared/query/describe.js';
 import type { Row } from '../../shared/query/steps.js';
@@ -6,6 +5,7 @@ import { namesIn, type Printed } from '../../shared/sql/printed.js';
 import { type Fixed, isFlow } from '../../shared/sql/tables/table.js';
 import type { ClientOptions } from '../control/client.js';
 import { CommandError } from '../errors.js';
+import { splitInput } from '../run/inputs.js';
 import { Printer } from '../run/printer.js';
 import { type RunOptions, runPlan } from '../run/run-plan.js';
 import { printable } from '../table.js';
@@ -43,7 +43,7 @@ export async function runSql(text: string, given: SqlCommandOptions): Promise<nu
 function pathsByName(inputs: readonly string[], words: readonly string[]): Map<string, string[]> {
   const paths = new Map<string, string[]>();
   for (const input of inputs) {
-    const [, given, path = input] = (!existsSync(input) && /^([^=]+)=(.+)$/s.exec(input)) || [];
+    const { name: given, path } = splitInput(input);
     const after = new Set(words.filter((word, at) => /^(from|join)$/.test(words[at - 1]) && word !== 'select'));
     if (given === undefined && after.size !== 1)
       throw new CommandError(`Say which table ${input} is, as in --input NAME=${input}.`);

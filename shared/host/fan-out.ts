@@ -26,8 +26,6 @@ interface Member {
 export class FanOut {
   private readonly members = new Map<string, Member>();
 
-  constructor(private readonly graceMs = GRACE_MS) {}
-
   /** Throws only if no query took the batch, so that the host tries it again and the backlog stays in the hub. */
   async run(tasks: readonly Task[]): Promise<void> {
     if (tasks.length === 1) return tasks[0].run();
@@ -41,10 +39,10 @@ export class FanOut {
     const isTaken = anySucceeds(calls.map(({ outcome }) => outcome));
 
     // Once all that are in step have failed, those that are behind get a little longer.
-    if (!(await Promise.race([isTaken, inStep.then(() => within(this.graceMs, isTaken))]))) {
+    if (!(await Promise.race([isTaken, inStep.then(() => within(GRACE_MS, isTaken))]))) {
       throw new Error('Each query of this trigger is failing or still catching up, so the batch will be tried again.');
     }
-    await within(Math.max(this.graceMs, Date.now() - beganMs), inStep);
+    await within(Math.max(GRACE_MS, Date.now() - beganMs), inStep);
     for (const { member } of calls) if (member.isRunning) member.isInStep = false;
   }
 
@@ -61,7 +59,7 @@ export class FanOut {
     try {
       await task.run();
       member.failures = 0;
-      member.isInStep ||= Date.now() - beganMs < this.graceMs;
+      member.isInStep ||= Date.now() - beganMs < GRACE_MS;
       return true;
     } catch (error) {
       member.isInStep = false;

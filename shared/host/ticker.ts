@@ -4,7 +4,7 @@ import { messageOf, QueryError } from '../ports/errors.js';
 import { withTimeLimit } from '../tasks/time-limit.js';
 
 const TICK_SETTING = 'TIDEMARK_TICK_SECONDS';
-const DEFAULT_TICK_SECONDS = 30;
+export const DEFAULT_TICK_SECONDS = 30;
 const MAX_TICK_SECONDS = 1800;
 
 /** The host starts no tick while one runs, so an invocation returns in good time for the next. */

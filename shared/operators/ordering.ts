@@ -10,14 +10,19 @@ export function compareBy(a: Value, b: Value, ordering: Ordering | undefined): n
   return ordering?.isDescending ? compareValues(b, a) : compareValues(a, b);
 }
 
-/** Text comes after numbers, and goes by code points. */
+/** Text comes after numbers. */
 function compareValues(a: NonNullable<Value>, b: NonNullable<Value>): number {
-  if (typeof a !== 'string' || typeof b !== 'string') {
-    return typeof a === 'string' ? 1 : typeof b === 'string' ? -1 : a < b ? -1 : Number(a > b);
-  }
+  if (typeof a === 'string') return typeof b === 'string' ? compareText(a, b) : 1;
+  return typeof b === 'string' || a < b ? -1 : Number(a > b);
+}
+
+/** By code points, which is the order of Spark's UTF-8 bytes. */
+export function compareText(a: string, b: string): number {
+  if (a === b) return 0;
+  const shared = Math.min(a.length, b.length);
   let at = 0;
-  while (at < a.length && a.charCodeAt(at) === b.charCodeAt(at)) at++;
-  return (a.codePointAt(at) ?? -1) - (b.codePointAt(at) ?? -1);
+  while (at < shared && a.charCodeAt(at) === b.charCodeAt(at)) at++;
+  return at === shared ? a.length - b.length : a.codePointAt(at)! - b.codePointAt(at)!;
 }
 
 export function orderValue(value: unknown, field: string): Value {

@@ -22,8 +22,9 @@ export class Folds {
   /** Some accumulators can count as more than one entry. */
   readonly weighs: boolean;
   private readonly aggregates: readonly Aggregate[];
-  /** Where an aggregate runs code or follows a path to its value, which must happen once and before any row is folded. */
-  private readonly readers: readonly ((row: unknown) => unknown)[] | undefined;
+  private readonly readers: readonly ((row: unknown) => unknown)[];
+  /** An aggregate runs code or follows a path to its value, which must happen once and before any row is folded. */
+  private readonly readsEarly: boolean;
   private readonly folds: readonly Fold[];
   private readonly idsOfEach: readonly (readonly string[])[];
 
@@ -32,8 +33,8 @@ export class Folds {
     this.aggregates = Object.values(aggregates);
     this.folds = this.aggregates.map(({ fold }) => fold);
     this.takesObjects = this.aggregates.some(({ takesObjects }) => takesObjects);
-    if (this.aggregates.some(({ read, field }) => read ?? field?.includes('.')))
-      this.readers = this.aggregates.map(inputReader);
+    this.readers = this.aggregates.map(inputReader);
+    this.readsEarly = this.aggregates.some(({ read, field }) => read ?? field?.includes('.'));
     this.weighs = this.folds.some(({ weigh }) => weigh);
     this.valueIds = this.aggregates.map(
       (each, at) => `${this.names[at]}=${describeAggregate(each)}${each.fold.isMarked ? '!' : ''}`,
@@ -71,7 +72,7 @@ export class Folds {
   valuesOf(item: Item): Member['values'] {
     const values: Record<string, unknown> = {};
     this.aggregates.forEach((aggregate, at) => {
-      const value = inputReader(aggregate)(item.row) ?? null;
+      const value = this.readers[at](item.row) ?? null;
       if (value !== null) aggregate.check(value as never, item);
       // One that takes any value, and does not look into it, only counts.
       const isOpaque =
@@ -101,9 +102,9 @@ export class Folds {
 
   /** Throws for a row that cannot be folded. If the row may change before that, its values are taken now. */
   admit(item: Item, mayChange: boolean): void {
-    if (mayChange || this.readers) {
+    if (mayChange || this.readsEarly) {
       item.inputs = this.aggregates.map(({ takesObjects }, at) =>
-        (takesObjects ? copyData : copyDate)(this.readers ? this.readers[at](item.row) : this.inputOf(at, item)),
+        (takesObjects ? copyData : copyDate)(this.readsEarly ? this.readers[at](item.row) : this.inputOf(at, item)),
       );
     }
     for (let at = 0; at < this.aggregates.length; at++) {

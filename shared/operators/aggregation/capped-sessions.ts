@@ -3,12 +3,12 @@ import type { Aggregation } from '../../query/graph.js';
 import { MAX_TIME, shifted } from '../../query/time.js';
 import { Folds, type Member } from '../aggregates/folds.js';
 import { type Item, placeOf } from '../item.js';
-import { type Key, keyReader } from '../key.js';
-import { collectItems, itemsIn, lighten } from '../logged-items.js';
+import type { Key } from '../key.js';
+import { collectItems, itemsIn } from '../logged-items.js';
 import type { Operator, Setting, Turn } from '../operator.js';
 import { WaitingRows } from '../state/waiting-rows.js';
 import { groupOutput } from './group-forwarder.js';
-import { setAsidePartial } from './group-output.js';
+import { admitToKeep, setAsidePartial } from './group-output.js';
 import { accumulatorsOf, sessionOf, SessionTable } from './session-table.js';
 
 /** A key's open session, with the rows that this turn has added to it. */
@@ -21,12 +21,7 @@ interface Run {
 /** Sessions with a longest duration. Where one is cut depends on its first row, so rows are taken in event time. */
 export function cappedSessions(setting: Setting, aggregation: Aggregation, gapMs: number, mostMs: number): Operator {
   const folds = new Folds(aggregation.aggregates);
-  const keyOf = keyReader(aggregation.keys);
-  const admit = (item: Item): void => {
-    item.key = keyOf(item.row);
-    item.values = folds.valuesOf(item);
-    lighten(item, {});
-  };
+  const admit = admitToKeep(aggregation, folds);
   return {
     waitsForWatermark: true,
     closingTime: (latestMs) => latestMs + gapMs + 1,

@@ -2,6 +2,7 @@ import type { Aggregation } from '../../query/graph.js';
 import type { Folds } from '../aggregates/folds.js';
 import { blame, letterForRow } from '../dead-letter.js';
 import { type Key, keyReader } from '../key.js';
+import { lighten } from '../logged-items.js';
 import type { Inlet, Turn } from '../operator.js';
 import { groupId, PARTIAL_WINDOW, rowStarter, toJson } from '../output/output.js';
 import type { Groups } from '../state/group-table.js';
@@ -25,6 +26,16 @@ export function admitToFold({ keys }: Aggregation, folds: Folds): Inlet['admit']
   return (item, mayChange = false) => {
     item.key = keyOf(item.row);
     folds.admit(item, mayChange);
+  };
+}
+
+/** For rows that are stored and folded later: only the key and what the aggregates read are kept. */
+export function admitToKeep({ keys }: Aggregation, folds: Folds): Inlet['admit'] {
+  const keyOf = keyReader(keys);
+  return (item) => {
+    item.key = keyOf(item.row);
+    item.values = folds.valuesOf(item);
+    lighten(item, {});
   };
 }
 

@@ -3,12 +3,13 @@ import type { Aggregation } from '../../query/graph.js';
 import { MAX_TIME, MIN_TIME } from '../../query/time.js';
 import type { Accumulators } from '../aggregates/accumulators.js';
 import { Folds, type Member } from '../aggregates/folds.js';
-import { type Item, placeOf } from '../item.js';
-import { type Key, keyReader } from '../key.js';
-import { collectItems, itemsIn, lighten, replacementsIn } from '../logged-items.js';
+import { placeOf } from '../item.js';
+import type { Key } from '../key.js';
+import { collectItems, itemsIn, replacementsIn } from '../logged-items.js';
 import type { Operator } from '../operator.js';
 import { extraEntriesIn } from '../state/weight.js';
 import { GroupForwarder } from './group-forwarder.js';
+import { admitToKeep } from './group-output.js';
 
 interface GroupMember extends Member {
   readonly key: Key;
@@ -26,13 +27,8 @@ interface Bunch {
  */
 export function regroup(aggregation: Aggregation): Operator {
   const folds = new Folds(aggregation.aggregates);
-  const keyOf = keyReader(aggregation.keys);
   const forwarder = new GroupForwarder(aggregation, folds, true);
-  const admit = (item: Item): void => {
-    item.key = keyOf(item.row);
-    item.values = folds.valuesOf(item);
-    lighten(item, {});
-  };
+  const admit = admitToKeep(aggregation, folds);
   return {
     waitsForWatermark: false,
     closingTime: () => MIN_TIME,

@@ -31,7 +31,7 @@ export function streamJoin(join: Join): Operator {
     collect: () => collectItems(side),
   });
   return {
-    waitsForWatermark: keepsUnmatched(join, LEFT) || keepsUnmatched(join, RIGHT),
+    waitsForWatermark: keepsUnmatched(join.type, LEFT) || keepsUnmatched(join.type, RIGHT),
     closingTime(latestMs) {
       const foreseen = limits.map((limit) => limit.foreseenMs(latestMs)).filter((ms) => ms < MAX_TIME);
       return closes ? Math.max(latestMs, ...foreseen) + 1 : MIN_TIME;
@@ -111,7 +111,7 @@ class JoinApplier implements Applier {
     const isMatched = side === LEFT && this.onlyTests ? this.test(held, turn) : this.matchAll(side, held, turn);
     if (isMatched && side === LEFT && this.onlyTests) return;
     own.add(held);
-    if (isMatched && keepsUnmatched(this.join, side)) own.noteMatch(held);
+    if (isMatched && keepsUnmatched(this.join.type, side)) own.noteMatch(held);
   }
 
   /** For a new left row of a semi or anti join, which one match settles. */
@@ -132,7 +132,7 @@ class JoinApplier implements Applier {
         if (this.settles(left, verdict, turn)) other.remove(left);
       } else if (verdict !== false) {
         isMatched = true;
-        if (keepsUnmatched(this.join, 1 - side)) other.noteMatch(found);
+        if (keepsUnmatched(this.join.type, 1 - side)) other.noteMatch(found);
         if (verdict === true) turn.outlet.emit(this.pair(left, right));
       }
     }
@@ -159,7 +159,7 @@ class JoinApplier implements Applier {
   }
 
   private emitUnmatched(side: number, held: Held, { outlet }: Turn): void {
-    if (!keepsUnmatched(this.join, side)) return;
+    if (!keepsUnmatched(this.join.type, side)) return;
     outlet.emit(this.onlyTests ? alone(held) : side === LEFT ? this.pair(held, undefined) : this.pair(undefined, held));
   }
 

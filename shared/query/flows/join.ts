@@ -1,5 +1,5 @@
 import { QueryError } from '../../ports/errors.js';
-import { type Flow, type Join, timeOrigins, timesOf } from '../graph.js';
+import { type Flow, type Join, type JoinType, timeOrigins, timesOf } from '../graph.js';
 import type { Timing } from '../types.js';
 import { fromNode, leastTiming, needEventTime, needFinalRows, needWatermark } from './flow.js';
 
@@ -10,7 +10,7 @@ export function join(left: Flow, right: Flow, options: Omit<Join, 'kind' | 'inpu
   checkSides(node.inputs, givesPairs ? node.keys : []);
   for (const side of [0, 1]) {
     if (bounds[0] ?? bounds[1]) needEventTime(node.inputs[side], 'A join with a bound in time');
-    if (!keepsUnmatched(node, side)) continue;
+    if (!keepsUnmatched(node.type, side)) continue;
     if (!bounds[side]) {
       throw new QueryError(
         `This ${type} join has no bound in time, so it could never tell that a row has no match. ` +
@@ -35,7 +35,7 @@ export function asOfJoin(left: Flow, right: Flow, keys: readonly string[], withi
 }
 
 /** Whether a side's rows come out when they have found no match. */
-export function keepsUnmatched({ type }: Join, side: number): boolean {
+export function keepsUnmatched(type: JoinType, side: number): boolean {
   return type === 'full' || (side === 0 ? type === 'left' || type === 'anti' : type === 'right');
 }
 

@@ -1,7 +1,7 @@
+import { compareText } from '../../operators/ordering.js';
 import { refuse } from '../syntax/refusal.js';
 import { BOOLEAN, checkComparable, isNested, NULL, type Type, typeName } from '../types/type.js';
 import { compareNumbers, comparer } from '../values/order.js';
-import { compareText } from '../values/text.js';
 import { argument, checkLiteral, unified } from './casts.js';
 import { applied, call, type Expr, inlined, isCall, lazy, literal } from './expression.js';
 import type { Code } from './generate.js';

@@ -1,3 +1,4 @@
+import { keepsUnmatched } from '../../query/flows/join.js';
 import { type Column, columnsIn, type Expr, isCall } from '../expressions/expression.js';
 import { isNull } from '../expressions/logic.js';
 import { columnsOf, type Join } from '../resolve/relation.js';
@@ -25,11 +26,6 @@ export interface Sides extends Pick<Join, 'type' | 'at'> {
   readonly sideOf: (expr: Expr) => number | undefined;
 }
 
-/** Whether a side's rows come out when they have no match. */
-export function isPreserved(type: Join['type'], side: number): boolean {
-  return type === 'full' || (side === 0 ? type === 'left' || type === 'anti' : type === 'right');
-}
-
 export function planJoin(join: Join, wanted: ReadonlySet<Column>, where: readonly Expr[], planner: Planner): Planned {
   const { type, at } = join;
   const ofLeft = new Set(columnsOf(join.left));
@@ -43,19 +39,19 @@ export function planJoin(join: Join, wanted: ReadonlySet<Column>, where: readonl
   for (const test of type === 'inner' ? [...join.on, ...where] : join.on) {
     const side = sideOf(test);
     const [a, b] = isCall(test, '=') || isCall(test, '<=>') ? test.args.map(sideOf) : [];
-    if (side !== undefined && !isPreserved(type, side)) early[side].push(test);
+    if (side !== undefined && !keepsUnmatched(type, side)) early[side].push(test);
     else if (test.kind !== 'call' || a === undefined || b === undefined || a === b) tests.push(test);
     else keys.push({ sides: [test.args[a], test.args[b]], isNullSafe: isCall(test, '<=>') });
   }
   for (const test of type === 'inner' ? [] : where) {
     const side = sideOf(test);
     // WHERE sees the NULLs that stand in for a missing side.
-    const mayBeMissing = side === undefined || isPreserved(type, 1 - side);
+    const mayBeMissing = side === undefined || keepsUnmatched(type, 1 - side);
     (mayBeMissing ? late : early[side]).push(test);
   }
 
   // As in Spark, nothing more is computed of a row whose key can match nothing.
-  for (const side of [0, 1].filter((each) => !isPreserved(type, each))) {
+  for (const side of [0, 1].filter((each) => !keepsUnmatched(type, each))) {
     const strict = keys.filter(({ sides, isNullSafe }) => !isNullSafe && sides[side].kind === 'column');
     early[side].push(...strict.map(({ sides }) => isNull(sides[side], false)));
   }

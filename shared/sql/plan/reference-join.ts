@@ -1,6 +1,7 @@
 import { messageOf, QueryError } from '../../ports/errors.js';
 import type { Reference } from '../../ports/reference.js';
 import { withStep } from '../../query/flows/flow.js';
+import { keepsUnmatched } from '../../query/flows/join.js';
 import type { Flow } from '../../query/graph.js';
 import type { Row } from '../../query/steps.js';
 import { columnsIn, lazy } from '../expressions/expression.js';
@@ -10,7 +11,7 @@ import { refuse } from '../syntax/refusal.js';
 import { type Fixed, isFlow } from '../tables/table.js';
 import { OPAQUE } from '../types/type.js';
 import { combined } from './fixed.js';
-import { isPreserved, type Sides } from './join.js';
+import type { Sides } from './join.js';
 import { allOf, Fields, located, moved, type Planned, stepped } from './planned.js';
 
 /** The rows of a reference by key. It is frozen, so that the graph hands it to each row without a copy. */
@@ -24,7 +25,7 @@ export function joinReference(sides: Sides): Planned {
   const main = isFlow(inputs[1].rows) ? 1 : 0;
   const onlyTests = type === 'semi' || type === 'anti';
   const driver = inputs[main];
-  if (isFlow(driver.rows) && (isPreserved(type, 1 - main) || (onlyTests && main === 1))) {
+  if (isFlow(driver.rows) && (keepsUnmatched(type, 1 - main) || (onlyTests && main === 1))) {
     refuse(
       `This ${type} join would give rows of the reference by themselves, and those change with every event. ` +
         'Put the stream on the left, with JOIN, LEFT JOIN, LEFT SEMI JOIN or LEFT ANTI JOIN.',
@@ -34,7 +35,7 @@ export function joinReference(sides: Sides): Planned {
   // A side that can be missing is computed first, so that even a constant of it is then NULL.
   const read = columnsIn([...tests, ...keys.flatMap((key) => key.sides)], new Set(needed));
   const other = new Fields([]).apply(inputs[1 - main], read);
-  const first = isPreserved(type, 1 - main) ? new Fields([]).apply(driver, read) : driver;
+  const first = keepsUnmatched(type, 1 - main) ? new Fields([]).apply(driver, read) : driver;
   const values = new Map([...moved(first.values, ['left']), ...moved(other.values, ['right'])]);
   const passes = tests.length === 0 ? () => true : pairEvaluator(allOf(tests.map((test) => located({ values }, test))));
   const [keyOfRow, keyOfOther] = [keyReader(sides, first, main), keyReader(sides, other, 1 - main)];
@@ -47,13 +48,13 @@ export function joinReference(sides: Sides): Planned {
     }
     return Object.freeze(index);
   };
-  const keepsUnmatched = isPreserved(type, main);
+  const isOuter = keepsUnmatched(type, main);
   const rowsOf = (left: Row, index: Index): Row[] => {
     const candidates = index.get(keyOfRow(left)) ?? NO_ROWS;
     if (onlyTests)
       return candidates.some((right) => passes(left, right)) === (type === 'semi') ? [{ left, right: null }] : [];
     const pairs = candidates.filter((right) => passes(left, right)).map((right) => ({ left, right }));
-    return pairs.length === 0 && keepsUnmatched ? [{ left, right: null }] : pairs;
+    return pairs.length === 0 && isOuter ? [{ left, right: null }] : pairs;
   };
 
   const fixed = other.rows as Fixed;
@@ -64,7 +65,7 @@ export function joinReference(sides: Sides): Planned {
       const matched = new Set(pairs.map(({ right }) => right));
       return [
         ...pairs,
-        ...(isPreserved(type, 1) ? rights : [])
+        ...(keepsUnmatched(type, 1) ? rights : [])
           .filter((right) => !matched.has(right))
           .map((right) => ({ left: null, right })),
       ];
@@ -76,7 +77,7 @@ export function joinReference(sides: Sides): Planned {
     kind: 'join',
     reference,
     on: [],
-    keepsUnmatched,
+    keepsUnmatched: isOuter,
   });
   return { ...first, values, rows: stepped(joined, 'flatMap', ({ row, index }) => rowsOf(row as Row, index as Index)) };
 }

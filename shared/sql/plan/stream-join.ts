@@ -1,4 +1,4 @@
-import { join, joinTiming } from '../../query/flows/join.js';
+import { join, joinTiming, keepsUnmatched } from '../../query/flows/join.js';
 import { type Bound, type Flow, type Join, timeOrigins, timesOf } from '../../query/graph.js';
 import { applied, columnsIn } from '../expressions/expression.js';
 import { pairEvaluator } from '../expressions/generate.js';
@@ -8,7 +8,7 @@ import { refuse } from '../syntax/refusal.js';
 import type { TimeColumn } from '../tables/layout.js';
 import { OPAQUE } from '../types/type.js';
 import { type Reach, reachesOf } from './bounds.js';
-import { isPreserved, type JoinKey, type Sides } from './join.js';
+import type { JoinKey, Sides } from './join.js';
 import { allOf, Fields, located, moved, needFinal, type Planned, timedBy } from './planned.js';
 import { instantOf } from './timing.js';
 
@@ -30,7 +30,7 @@ export function joinStreams(sides: Sides): Planned {
         );
   });
   for (const side of [0, 1])
-    if (isPreserved(type, side) && reaches[side].length === 0) refuseUnbounded(sides, side, hasWatermarks);
+    if (keepsUnmatched(type, side) && reaches[side].length === 0) refuseUnbounded(sides, side, hasWatermarks);
 
   const tests = sides.tests.filter((test) => sideOf(test) === undefined);
   const ordered = sides.keys.toSorted(
@@ -117,7 +117,7 @@ function timeAfter(node: Join, column: number, inputs: readonly (readonly TimeCo
   const own = origins.map((origin) => inputs[origin.input][origin.column]);
   const weakest = own.find(({ timing }) => timing === 'none') ?? own.find(({ timing }) => timing !== 'watermark');
   const isPairs = node.type !== 'semi' && node.type !== 'anti';
-  const mayBeMissing = isPairs && column > 0 && isPreserved(node.type, 1 - origins[0].input);
+  const mayBeMissing = isPairs && column > 0 && keepsUnmatched(node.type, 1 - origins[0].input);
   return {
     timing: weakest?.timing ?? joinTiming(node, column),
     mayLack: mayBeMissing || own.some(({ mayLack }) => mayLack),

@@ -1,8 +1,8 @@
-import type { Frame } from '../../query/graph.js';
+import type { Frame, JoinType } from '../../query/graph.js';
 import type { Window } from '../../query/windows.js';
 import type { Column, Expr } from '../expressions/expression.js';
 import type { Summary } from '../functions/aggregates.js';
-import type { JoinType, Ordering } from '../syntax/tree.js';
+import type { Ordering } from '../syntax/tree.js';
 import type { Table } from '../tables/table.js';
 
 /** What a query means, before anything is known of how it streams. `at` is where a refusal points. */

@@ -1,8 +1,9 @@
+import type { JoinType } from '../../query/graph.js';
 import { readOrder, readOver } from './calls.js';
 import { Cursor } from './cursor.js';
 import { refuse } from './refusal.js';
 import { readTerm } from './terms.js';
-import type { Alias, Body, From, JoinType, Name, Select, Statement } from './tree.js';
+import type { Alias, Body, From, Name, Select, Statement } from './tree.js';
 
 /** Words of Spark's that are not covered, with what to write instead. */
 const UNSUPPORTED: Record<string, string> = {

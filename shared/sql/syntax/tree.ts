@@ -1,3 +1,4 @@
+import type { JoinType } from '../../query/graph.js';
 import type { Type } from '../types/type.js';
 
 /** A query as it is written. Every part knows its offset in the text. */
@@ -50,8 +51,6 @@ export interface Frame extends Placed {
   readonly from: Term | 'unbounded' | 'current';
   readonly to: Term | 'current';
 }
-
-export type JoinType = 'inner' | 'left' | 'right' | 'full' | 'semi' | 'anti';
 
 export interface Alias extends Name {
   readonly columns?: readonly Name[];

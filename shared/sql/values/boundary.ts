@@ -1,5 +1,5 @@
 import { describeValue } from '../../operators/key.js';
-import { type Field, holds, isNested, type Type, typeName } from '../types/type.js';
+import { isNested, type Type, typeName } from '../types/type.js';
 import { DAY_MS, floorTo } from './calendar.js';
 import { toDecimal } from './fractions.js';
 import type { Struct } from './order.js';
@@ -88,7 +88,6 @@ export function exporter(type: Type, column?: string): Convert {
 }
 
 /** Whether a value is the same outside a query. An array or a struct is copied, since later steps may change it. */
-export function leavesAsItIs(type: Field['type']): boolean {
-  const differs = (leaf: Type): boolean => ['timestamp', 'date', 'double'].includes(leaf.kind);
-  return !isNested(type) && !holds(type, differs);
+export function leavesAsItIs(type: Type): boolean {
+  return !isNested(type) && !['timestamp', 'date', 'double'].includes(type.kind);
 }

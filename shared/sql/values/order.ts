@@ -1,5 +1,5 @@
+import { compareText } from '../../operators/ordering.js';
 import type { Type } from '../types/type.js';
-import { compareText } from './text.js';
 
 export type Compare = (a: unknown, b: unknown) => number;
 export type Struct = Readonly<Record<string, unknown>>;

@@ -47,12 +47,3 @@ export function splitPart(text: string, delimiter: string, number: number): stri
   const parts = delimiter === '' ? [text] : text.split(delimiter, number > 0 ? number : undefined);
   return parts.at(number > 0 ? number - 1 : number) ?? '';
 }
-
-/** By code points, which is the order of Spark's UTF-8 bytes. */
-export function compareText(a: string, b: string): number {
-  if (a === b) return 0;
-  const shared = Math.min(a.length, b.length);
-  let at = 0;
-  while (at < shared && a.charCodeAt(at) === b.charCodeAt(at)) at++;
-  return at === shared ? a.length - b.length : a.codePointAt(at)! - b.codePointAt(at)!;
-}
