@@ -153,7 +153,7 @@ export class Generation {
     );
   }
 
-  /** A partition that was added later first pins every shard's watermark, and promises the highest of them. */
+  /** A partition that was added later first pins every shard's watermark, and starts at the highest of them. */
   private async firstHead(partition: string): Promise<LogHead> {
     const { starts, replay } = this.control;
     const leastMs = replay?.watermarkMs ?? MIN_TIME;

@@ -5,14 +5,14 @@ import { hasElapsed, inParallel } from '../tasks/concurrency.js';
 import { CatchUp, READ_BUDGET_MS, SKIPPED_AFTER_MS } from './catch-up/catch-up.js';
 import { otherSource } from './errors.js';
 import type { Feed } from './feed.js';
-import { quietPromise } from './log/quiet.js';
+import { quietWatermark } from './log/quiet.js';
 import { bySource } from './sources.js';
 import type { LogHead } from './storage/layout.js';
 
 /** A hub's reported end can trail what it has delivered, but hardly for this long. */
 const TRAILS_FOR_MS = 60_000;
 
-/** Does what no event will: delivers, reads what the host skipped, raises promises, and applies what is overdue. */
+/** Does what no event will: delivers, reads what the host skipped, raises watermarks, and applies what is overdue. */
 export async function advance(feed: Feed, observer: Observer, isRunning: () => Promise<boolean>): Promise<void> {
   const { generation } = feed;
   const { plan } = generation.runtime;
@@ -27,7 +27,7 @@ export async function advance(feed: Feed, observer: Observer, isRunning: () => P
   try {
     const tails = await inParallel(partitions, (partition) => tailOf(feed, partition));
     await new CatchUp(feed, partitions, { goals: new Map(tails.flat()), observer, isRunning }).run();
-    if (hasWatermark(plan)) await raisePromises(feed, partitions, isRunning);
+    if (hasWatermark(plan)) await raiseWatermarks(feed, partitions, isRunning);
   } finally {
     await feed.applyAll(plan.triggerMs);
   }
@@ -67,7 +67,7 @@ async function checkHolds({ generation, ends }: Feed, partition: string, sequenc
 }
 
 /** A timer that fires in a quiet stream can set the next, so this goes on for as long as something waits. */
-async function raisePromises(
+async function raiseWatermarks(
   feed: Feed,
   partitions: readonly string[],
   isRunning: () => Promise<boolean>,
@@ -84,7 +84,7 @@ async function raisePromises(
     let quietMs = MIN_TIME;
     for (const [source, own] of bySource(plan, partitions)) {
       const sharedMs = raiser.shared(own.map((partition) => heads.get(partition)!));
-      const ownQuietMs = await quietPromise(feed, source, own, heads);
+      const ownQuietMs = await quietWatermark(feed, source, own, heads);
       // Also where no row waits, since only the watermark lets a duplicate check forget.
       const followingMs = await raiser.following(source, own, [...heads.values()]);
       await raiser.raiseAll(own, Math.max(sharedMs, ownQuietMs, followingMs));

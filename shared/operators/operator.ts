@@ -35,7 +35,7 @@ export interface Operator {
 
 export interface Inlet {
   /** Asked only of a source's rows. No operator emits one that would be late. */
-  isLate(timeMs: number, promiseMs: number): boolean;
+  isLate(timeMs: number, watermarkMs: number): boolean;
   /**
    * Sets the item's key, and throws for an item that `Collector.add` could not take. With `mayChange`, the query's code
    * can run again before the item is collected, and change the row.

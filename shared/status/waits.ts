@@ -1,5 +1,5 @@
 import type { Inspection } from '../engine/control/inspect.js';
-import { HISTORY_WAIT_MS, promiseToShare } from '../engine/log/history.js';
+import { HISTORY_WAIT_MS, watermarkToShare } from '../engine/log/history.js';
 import type { LogHead, ShardHead } from '../engine/storage/layout.js';
 import { windowIn } from '../operators/graph/geometry.js';
 import { nameOf } from '../query/describe.js';
@@ -30,13 +30,14 @@ export function waits(facts: Facts, inspection: Inspection, figures: Figures): F
   if (!hasWatermark(plan) || dueMs === MAX_TIME) return [...backlog(behind), ...unapplied(plan, inspection)];
 
   const subject = nameOfDue(plan, inspection, dueMs, nowMs);
-  const promiseOf = ({ watermark }: PartitionStatus): number => (watermark === null ? MIN_TIME : Date.parse(watermark));
+  const watermarkOf = ({ watermark }: PartitionStatus): number =>
+    watermark === null ? MIN_TIME : Date.parse(watermark);
   // Each source has a time of its own, and the one that is furthest behind is the one to explain.
-  const reachOf = (some: readonly PartitionStatus[]): number => Math.max(...some.map(promiseOf));
+  const reachOf = (some: readonly PartitionStatus[]): number => Math.max(...some.map(watermarkOf));
   const sources = [...groupBy(figures.partitions, ({ partition }) => sourceAt(plan, partition))];
   const [[source, partitions]] = sources.sort(([, a], [, b]) => reachOf(a) - reachOf(b));
   const isReached = reachOf(partitions) >= dueMs;
-  const holders = (isReached ? figures.partitions : partitions).filter((each) => promiseOf(each) < dueMs);
+  const holders = (isReached ? figures.partitions : partitions).filter((each) => watermarkOf(each) < dueMs);
   const holder = (isReached ? lagging : behind).find((each) => holders.includes(each));
   if (holder) {
     const message = `${subject} waits for partition ${holder.partition}, which is ${howFarBehind(holder)}.`;
@@ -53,7 +54,7 @@ export function waits(facts: Facts, inspection: Inspection, figures: Figures): F
     return [waitForEvents(facts, source, headsOf(source), wait), ...backlog(behind)];
   }
   const waitsForHistory = ({ partition }: PartitionStatus): boolean =>
-    promiseToShare(headsOf(sourceAt(plan, partition)), nowMs - HISTORY_WAIT_MS) < dueMs;
+    watermarkToShare(headsOf(sourceAt(plan, partition)), nowMs - HISTORY_WAIT_MS) < dueMs;
   if (holders.some(waitsForHistory)) {
     const message =
       `${subject} waits for ${partitionList(holders.map(({ partition }) => partition))} to stay empty for a minute. ` +

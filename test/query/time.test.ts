@@ -162,7 +162,7 @@ describe('partitions', () => {
     await engine.tick();
     await send('0', reading('11:58:30'));
 
-    // The timer asks twice about partition 1: for a skipped tail, and then to raise its promise.
+    // The timer asks twice about partition 1: for a skipped tail, and then to raise its watermark.
     const extent = log.extent.bind(log);
     let asked = 0;
     log.extent = async (partition) => {

@@ -19,7 +19,7 @@ export function watermarkBounds(world: World): (event: Sent) => number {
   const { replay } = store.control!;
   const trailsMs = faults.fired.has('reported end trails') ? TRAILS_MS : 0;
   const listings = store.listings();
-  const vouched = runningMax(sent.map((each) => Math.min(senders.timeOf(each), each.enqueuedMs)));
+  const streamTimes = runningMax(sent.map((each) => Math.min(senders.timeOf(each), each.enqueuedMs)));
   const closed = closedByQuiet(world, trailsMs);
   const leastMs = leastAfterResets(world);
 
@@ -36,7 +36,7 @@ export function watermarkBounds(world: World): (event: Sent) => number {
       while (sent[earlier - 1]?.sequenceNumber >= listing) earlier--;
     }
     const clockMs = Math.max(enqueuedMs, unseenUntilMs) + skewMs - scenario.delayMs;
-    return Math.max(vouched[earlier] - scenario.delayMs, Math.min(clockMs, closed[earlier]), leastMs);
+    return Math.max(streamTimes[earlier] - scenario.delayMs, Math.min(clockMs, closed[earlier]), leastMs);
   };
 }
 

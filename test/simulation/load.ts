@@ -19,7 +19,7 @@ export const SAFEGUARDS = {
   ],
   'gap-read': ['shared/engine/feed.ts', 'first === sequenceNumber;', 'first >= sequenceNumber;'],
   'chunk-grace': ['shared/engine/storage/journal.ts', 'recordKey(CHUNK, head.number + 1)', '`${CHUNK}|~`'],
-  'pledge-wait': ['shared/engine/log/advance.ts', '!pledge || head.sequenceNumber < pledge.end', '!pledge'],
+  'pending-wait': ['shared/engine/log/advance.ts', '!pending || head.sequenceNumber < pending.end', '!pending'],
 
   'snapshot-rows': [
     'shared/operators/state/keyed-table.ts',
@@ -51,8 +51,8 @@ export const SAFEGUARDS = {
   'reach-back': ['shared/engine/replay/scope.ts', 'Math.min(request.fromMs, neededMs)', 'request.fromMs'],
   'held-rows': [
     'shared/engine/log/partition-log.ts',
-    'const { promiseMs, vouchedMs } = head;',
-    'const { vouchedMs } = head, promiseMs = head.replay ? vouchedMs - (this.source.watermark?.delayMs ?? 0) : head.promiseMs;',
+    'watermarkMs: head.promiseMs,',
+    'watermarkMs: head.replay ? head.vouchedMs - (this.source.watermark?.delayMs ?? 0) : head.promiseMs,',
   ],
   'whole-rows': [
     'shared/operators/aggregation/pane-aggregation.ts',
@@ -73,7 +73,7 @@ export const SAFEGUARDS = {
     'isRead && !logOf(generation.runtime.source, partition).isReceiving?.(partition)',
     'isRead',
   ],
-  'quiet-limit': ['shared/engine/log/quiet.ts', 'await promiseUpTo(clock.now() - delayMs)', 'clock.now() - delayMs'],
+  'quiet-limit': ['shared/engine/log/quiet.ts', 'await watermarkUpTo(clock.now() - delayMs)', 'clock.now() - delayMs'],
   'delivery-progress': [
     'shared/engine/deliver/outbox.ts',
     'return keyed && takesParts;',

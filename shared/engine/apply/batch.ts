@@ -5,7 +5,7 @@ import type { Turn } from '../../operators/operator.js';
 import { Output } from '../../operators/output/output.js';
 import { MAX_TIME, MIN_TIME } from '../../query/time.js';
 import { letterRecords } from '../dead-letters/letters.js';
-import { outboxRecord, type Parcel } from '../deliver/outbox.js';
+import { outboxRecord, type OutboxContent } from '../deliver/outbox.js';
 import { StateLimitError } from '../errors.js';
 import type { Segment } from '../log/partition-log.js';
 import { ledgerRecords } from '../replay/ledger.js';
@@ -21,7 +21,7 @@ import {
   DELTA,
   feedersOf,
   isEndingReplay,
-  promisedMs,
+  inputWatermarkMs,
   RECORD_WEIGHT_BYTES,
   type ShardHead,
   SNAPSHOT,
@@ -45,7 +45,7 @@ export interface BatchInput {
 export interface Batch {
   readonly value: ShardHead;
   readonly records: readonly NewRecord[];
-  readonly parcel: Parcel | undefined;
+  readonly outbox: OutboxContent | undefined;
 }
 
 /** Merges segments into the state, in memory, and works out all that must be stored for that. */
@@ -58,15 +58,15 @@ export function computeBatch(runtime: Runtime, { state, executor, head }: Loaded
   const moved = withCursorsMoved(before, input);
   const { cursors } = moved;
   const feeders = Object.values(feedersOf(moved));
-  const promiseMs = promisedMs(moved);
-  if (promiseMs < before.watermarkMs) throw new Error('Bug: the watermark would go backwards.');
+  const inputMs = inputWatermarkMs(moved);
+  if (inputMs < before.watermarkMs) throw new Error('Bug: the watermark would go backwards.');
 
   const output = new Output();
   const emitsChanges = plan.mode !== 'complete' || plan.sink.keyed;
   const replay = isEndingReplay(before) || before.endedMs !== undefined ? 'ending' : before.replays && 'running';
   const turn: ShardTurn = {
     previousWatermarkMs: before.watermarkMs,
-    watermarkMs: promiseMs,
+    watermarkMs: inputMs,
     nowMs,
     lastEventMs: Math.max(...feeders.map(({ latestMs = MIN_TIME }) => latestMs)),
     emitsChanges,
@@ -96,12 +96,11 @@ export function computeBatch(runtime: Runtime, { state, executor, head }: Loaded
   const highestMs = Math.max(...Object.values(cursors).map((cursor) => cursor.promiseMs));
   const isBehind =
     geometry.closes &&
-    promiseMs + geometry.leadMs < highestMs &&
+    inputMs + geometry.leadMs < highestMs &&
     [...segments.keys()].every((each) => cursorOf(moved, each).promiseMs < highestMs);
   const checkLimit = (limit: 'maxStateEntries' | 'maxStateBytes', was: number, size: number): void => {
     const mayPass =
-      (watermarkMs < promiseMs && was <= plan[limit]) ||
-      ((isBehind || replay !== undefined) && size <= 2 * plan[limit]);
+      (watermarkMs < inputMs && was <= plan[limit]) || ((isBehind || replay !== undefined) && size <= 2 * plan[limit]);
     if (size > plan[limit] && size > was && !mayPass) throw new StateLimitError(plan, limit, size);
   };
   const { entries } = state;
@@ -111,11 +110,11 @@ export function computeBatch(runtime: Runtime, { state, executor, head }: Loaded
   const rows = blocks.reduce((sum, { columns }) => sum + columns[0].length, 0);
   // An empty table is news to a sink that gets whole tables.
   const emits = rows > 0 || emitsTable;
-  const parcel = emits ? { meta: { mode: plan.mode, committedMs: nowMs, rows }, blocks } : undefined;
+  const outbox = emits ? { meta: { mode: plan.mode, committedMs: nowMs, rows }, blocks } : undefined;
   const delta = encodeBlocks(changes);
   const records: NewRecord[] = [
     { kind: DELTA, meta: { emits } satisfies DeltaMeta, body: delta },
-    ...(parcel ? [outboxRecord(parcel)] : []),
+    ...(outbox ? [outboxRecord(outbox)] : []),
     ...letterRecords(output.letters, nowMs),
     ...ledgerRecords(output),
   ];
@@ -155,11 +154,11 @@ export function computeBatch(runtime: Runtime, { state, executor, head }: Loaded
   };
   const handed = handOn(graph, shard, turn.handover, value, geometry.goesByArrival ? turn.arrivedMs : undefined);
   return handed
-    ? { value: { ...value, sent: handed.sent }, records: [...records, ...handed.records], parcel }
-    : { value, records, parcel };
+    ? { value: { ...value, sent: handed.sent }, records: [...records, ...handed.records], outbox }
+    : { value, records, outbox };
 }
 
-/** A promise moves only with its cursor, so it is never used without the segments committed before it. */
+/** A log's watermark moves only with its cursor, so it is never used without the segments committed before it. */
 function withCursorsMoved(head: ShardHead, { segments, partitions, control }: BatchInput): ShardHead {
   const cursors = cursorsWith(head, partitions);
   const upstream = head.upstream && { ...head.upstream };

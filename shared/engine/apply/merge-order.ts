@@ -15,7 +15,7 @@ export interface Chosen {
 /** A turn's rows may each give a few rows of output before the budget for that is met. */
 const OUTPUT_PER_ROW = 4;
 
-/** How far a log has come, by what the state waits for: its promise, or in some replays its last arrival. */
+/** How far a log has come, by what the state waits for: its watermark, or in some replays its last arrival. */
 export function paceOf({ geometry }: Runtime, cursor: Cursor): number {
   return geometry.goesByArrival ? arrivedMs(cursor) : cursor.promiseMs;
 }

@@ -157,7 +157,7 @@ export class Shard {
   private async commit(loaded: Loaded, { segments }: Chosen): Promise<boolean> {
     const { clock, references } = this.runtime;
     const tables = await references.tablesFor();
-    // Asked after the promises were read, so that they cannot pass over a partition that was added before them.
+    // Asked after the logs' watermarks were read, so that they cannot pass over a partition that was added before them.
     const partitions = await this.setting.partitions();
     const { control } = this.setting;
     try {
@@ -172,7 +172,7 @@ export class Shard {
       const head = await this.journal.commit(loaded.head, batch.value, batch.records);
       if (head) {
         this.replica.committed(head);
-        if (batch.parcel) this.outbox.expect(head.number, batch.parcel);
+        if (batch.outbox) this.outbox.expect(head.number, batch.outbox);
         return true;
       }
     } catch (error) {

@@ -145,15 +145,16 @@ export class CatchUp {
     const reading = partitions.filter((partition) => this.errand.goals.has(partition) || this.lanes.has(partition));
     const heads = await inParallel(reading, async (partition) => (await generation.log(partition).head()).value);
     const reachedMs = raiser.shared(partitions.map((partition) => this.reached.get(partition)!));
-    const promiseMs = Math.max(
+    const watermarkMs = Math.max(
       heads.length > 0 ? Math.min(raiser.shared(heads), reachedMs) : reachedMs,
       partitions.every(isRead) ? await raiser.following(source, partitions, [...this.reached.values()]) : MIN_TIME,
     );
-    // A log with no commit holds the shards' watermarks, whatever it would promise.
+    // A log with no commit holds the shards' watermarks, however high its own starts.
     const isLow = (partition: string): boolean =>
-      this.paceOf(partition) < promiseMs || this.reached.get(partition)!.number === 0;
-    const idle = promiseMs === MIN_TIME ? [] : partitions.filter((partition) => isRead(partition) && isLow(partition));
-    await this.feed.guard(() => raiser.raiseIdle(idle, promiseMs, heads));
+      this.paceOf(partition) < watermarkMs || this.reached.get(partition)!.number === 0;
+    const idle =
+      watermarkMs === MIN_TIME ? [] : partitions.filter((partition) => isRead(partition) && isLow(partition));
+    await this.feed.guard(() => raiser.raiseIdle(idle, watermarkMs, heads));
     await this.look(idle);
   }
 

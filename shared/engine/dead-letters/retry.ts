@@ -141,7 +141,7 @@ async function draftRetry(
     recovered: head.recovered + (home.counted === 'reason' ? 0 : resolved.length),
     resolved: head.resolved + resolved.length,
     latestMs: Math.max(head.latestMs, intake.latestMs),
-    vouchedMs: Math.max(head.vouchedMs, intake.vouchedMs),
+    vouchedMs: Math.max(head.vouchedMs, intake.streamTimeMs),
     activeMs: Math.max(head.activeMs, intake.activeMs),
     aheadMs: Math.max(head.aheadMs ?? 0, intake.aheadMs),
     retried: withRetried(windows, retried),

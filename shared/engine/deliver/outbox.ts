@@ -25,13 +25,13 @@ export interface OutboxMeta {
   readonly settled?: true;
 }
 
-/** The rows of one batch. */
-export interface Parcel {
+/** The rows of one batch, as its outbox record holds them. */
+export interface OutboxContent {
   readonly meta: OutboxMeta;
   readonly blocks: Iterable<Block>;
 }
 
-export function outboxRecord({ meta, blocks }: Parcel): NewRecord<OutboxMeta> {
+export function outboxRecord({ meta, blocks }: OutboxContent): NewRecord<OutboxMeta> {
   return { kind: OUTBOX, meta, body: encodeBlocks(blocks) };
 }
 
@@ -40,7 +40,7 @@ export class Outbox {
   /** Rows written since the caller last set it to 0. */
   written = 0;
   /** By batch number, with the rows where this instance still has them. */
-  private readonly pending = new Map<number, Parcel | undefined>();
+  private readonly pending = new Map<number, OutboxContent | undefined>();
   private readonly queue = new Queue();
   private readonly partSize = new PartSize();
   /** No batch up to this number is pending. */
@@ -51,8 +51,8 @@ export class Outbox {
     private readonly journal: ShardJournal,
   ) {}
 
-  expect(number: number, parcel?: Parcel): void {
-    if (!this.pending.has(number)) this.pending.set(number, parcel);
+  expect(number: number, content?: OutboxContent): void {
+    if (!this.pending.has(number)) this.pending.set(number, content);
   }
 
   /** Delivers what any instance has left. */
@@ -79,13 +79,13 @@ export class Outbox {
     // After a failure the record is the one to ask, since another instance may deliver it meanwhile.
     this.pending.set(number, undefined);
     const bookmark = new Bookmark(this.journal, number);
-    const parcel = held ?? (await this.load(number));
-    if (parcel) {
-      if (!held && parcel.meta.rows > BUDGETS.leastPartRows && this.inParts) {
+    const content = held ?? (await this.load(number));
+    if (content) {
+      if (!held && content.meta.rows > BUDGETS.leastPartRows && this.inParts) {
         await bookmark.read();
         this.partSize.resume();
       }
-      await this.send(number, parcel, bookmark);
+      await this.send(number, content, bookmark);
       this.partSize.finish();
     }
     await this.journal.remove(OUTBOX, [number]);
@@ -100,7 +100,7 @@ export class Outbox {
     return keyed && takesParts;
   }
 
-  private async load(number: number): Promise<Parcel | undefined> {
+  private async load(number: number): Promise<OutboxContent | undefined> {
     // Chunks are collected only after their record, so a second miss is no race.
     for (let tries = 0; tries < 2; tries++) {
       const record = await this.journal.record<OutboxMeta>(OUTBOX, number);
@@ -112,7 +112,7 @@ export class Outbox {
   }
 
   /** Writes the rows that are past the bookmark, a part at a time. */
-  private async send(number: number, { meta, blocks: unread }: Parcel, bookmark: Bookmark): Promise<void> {
+  private async send(number: number, { meta, blocks: unread }: OutboxContent, bookmark: Bookmark): Promise<void> {
     const { clock, tap } = this.runtime;
     const { mode, committedMs, rows } = meta;
     const id = { ...this.journal.generation, shard: this.journal.shard, number };

@@ -38,7 +38,7 @@ export interface DirectOutput {
 /** One source, which is one partition here. */
 interface Reading {
   readonly source: NamedSource;
-  promiseMs: number;
+  watermarkMs: number;
   /** Takes events until they are applied. */
   intake: Intake | undefined;
 }
@@ -73,13 +73,13 @@ export class DirectRun {
     this.graph = new Graph(plan);
     this.executor = openExecutor(this.graph, geometryOf(plan), 0, this.state);
     this.references = new References(plan, options);
-    this.readings = plan.sources.map((source) => ({ source, promiseMs: MIN_TIME, intake: undefined }));
+    this.readings = plan.sources.map((source) => ({ source, watermarkMs: MIN_TIME, intake: undefined }));
     this.waitsForEnd = bounded && hasTable(plan);
     this.handover = new (this.waitsForEnd && hasLastWord(plan) ? LastWord : Handover)(this.graph);
   }
 
-  /** Its state has grown large, and `promise` would let it shrink. */
-  get wantsPromises(): boolean {
+  /** Its state has grown large, and `raiseWatermark` would let it shrink. */
+  get wantsWatermarks(): boolean {
     return (
       this.options.bounded && this.state.entries > BUDGETS.lookAheadEntries && gainsByLookingAhead(this.graph.plan)
     );
@@ -102,7 +102,7 @@ export class DirectRun {
       graph,
       tables,
       partition: `${prefix}0`,
-      promiseMs: reading.promiseMs,
+      watermarkMs: reading.watermarkMs,
       sorter: { add: (item, shard) => handover.add(shard, item) },
       // A copy or an archive can give a file any date.
       nowMs: this.options.clock.now(),
@@ -114,19 +114,19 @@ export class DirectRun {
     if (this.options.bounded && intake.counts.read < BUDGETS.directEvents) return this.collect([], letters);
 
     if (watermark && !this.options.bounded)
-      reading.promiseMs = Math.max(reading.promiseMs, intake.vouchedMs - watermark.delayMs);
+      reading.watermarkMs = Math.max(reading.watermarkMs, intake.streamTimeMs - watermark.delayMs);
     // A collector of sessions holds one for each row that is out of order, until they are merged.
     const merges = graph.plan.isSimple && this.counts.read >= this.mergedEvents + BUDGETS.mergeEvents;
     if (merges) this.mergedEvents = this.counts.read;
-    const promiseMs = Math.min(...this.readings.map((each) => each.promiseMs));
-    return this.collect(await this.apply(promiseMs, merges), letters);
+    const watermarkMs = Math.min(...this.readings.map((each) => each.watermarkMs));
+    return this.collect(await this.apply(watermarkMs, merges), letters);
   }
 
   /** For a bounded input: no event still to come from this source is earlier. */
-  promise(source: number, earliestMs: number): void {
+  raiseWatermark(source: number, earliestMs: number): void {
     const reading = this.readings[source];
     // What is to come may yet be rejected, and no watermark may pass the input's last event before its end.
-    reading.promiseMs = Math.max(reading.promiseMs, Math.min(earliestMs, this.latestMs));
+    reading.watermarkMs = Math.max(reading.watermarkMs, Math.min(earliestMs, this.latestMs));
   }
 
   /** Closes every window, ends every wait, and fires the timers that are left. */

@@ -10,7 +10,7 @@ type Batches = AsyncGenerator<SourceEvent[], void>;
 
 /**
  * The sources' batches, each with its source's place, for the caller to push. Sources come one after another, until the
- * run wants promises and `again` can read them anew. From then on, the one that is furthest behind comes first.
+ * run wants watermarks and `again` can read them anew. From then on, the one that is furthest behind comes first.
  */
 export async function* inStep(
   run: DirectRun,
@@ -28,13 +28,13 @@ export async function* inStep(
       else yield [events, lane.at];
       for (const { part } of events ?? []) lane.elements += part?.elements.length ?? 0;
 
-      if (!futures && again && run.wantsPromises) {
+      if (!futures && again && run.wantsWatermarks) {
         futures = plan.sources.map((source) => new Future(plan, source));
         for (const [at, future] of futures.entries()) await future.learn(again(at, future.reader));
       }
       for (const each of futures ? lanes : []) {
         each.earliestMs = each.hasEnded ? END_OF_INPUT : futures![each.at].earliestAfter(each.elements);
-        run.promise(each.at, each.earliestMs);
+        run.raiseWatermark(each.at, each.earliestMs);
       }
     }
   } finally {

@@ -23,7 +23,7 @@ export interface Portion {
   readonly end: number;
   /** Its rows are held, to be released in order of event time. */
   readonly isHeld: boolean;
-  /** Nothing in it may raise the promise yet, since more of its range follows. */
+  /** Nothing in it may raise the watermark yet, since more of its range follows. */
   readonly isOpen: boolean;
 }
 
@@ -76,7 +76,7 @@ export function advance(
     if (event.sequenceNumber < sequenceNumber) continue;
     if (
       intake.counts.read >= horizon.least &&
-      (geometry.closes ? intake.vouchedMs : enqueuedMs) > stopMs &&
+      (geometry.closes ? intake.streamTimeMs : enqueuedMs) > stopMs &&
       !event.part
     ) {
       end = 0;
@@ -122,7 +122,7 @@ export function advance(
     sequenceNumber,
     element,
     enqueuedMs,
-    vouchedMs: Math.max(head.vouchedMs, intake.vouchedMs),
+    vouchedMs: Math.max(head.vouchedMs, intake.streamTimeMs),
     latestMs: Math.max(head.latestMs, intake.latestMs),
     activeMs: Math.max(head.activeMs, intake.activeMs),
     aheadMs,
@@ -135,10 +135,10 @@ export function advance(
     oddTime: intake.oddTime === undefined ? head.oddTime : { message: intake.oddTime, atMs: clock.now() },
     late: late === 0 ? head.late : withLate(runtime, head.late, intake.earliestLateMs),
   };
-  const promiseMs = earnedPromise(source, next);
+  const afterMs = ownWatermark(source, next);
   const { historyMs, beforeHistoryMs } = intake;
-  const beforeMs = earnedPromise(source, { ...head, vouchedMs: beforeHistoryMs });
-  const history = historyMs === MIN_TIME ? head.history : withHistory(head.history, historyMs, beforeMs, promiseMs);
+  const beforeMs = ownWatermark(source, { ...head, vouchedMs: beforeHistoryMs });
+  const history = historyMs === MIN_TIME ? head.history : withHistory(head.history, historyMs, beforeMs, afterMs);
   for (const { part, sequenceNumber: file, enqueuedMs: byMs } of head.replay ? portion.events : []) {
     if (part?.isCutShort) gaps.push([file, file + 1, byMs]);
   }
@@ -151,22 +151,23 @@ export function withRowsIn({ rowsIn = [] }: LogHead, intake: Intake): number[] {
   return intake.rowsIn.map((rows, inlet) => rows + (rowsIn[inlet] ?? 0));
 }
 
-/** Makes the promise that waited for the end of a range, once its rows are with the shards. */
+/** Ends a replayed or held range once its rows are with the shards, and raises the watermark that waited for that. */
 export function finish(source: NamedSource, head: LogHead): LogHead {
-  return keepPledge({ ...head, promiseMs: earnedPromise(source, head), hold: undefined, replay: undefined });
+  return withPendingWatermark({ ...head, promiseMs: ownWatermark(source, head), hold: undefined, replay: undefined });
 }
 
-/** What the partition's own events let it promise. A replay ends with the watermark that it found, at least. */
-export function earnedPromise({ watermark }: NamedSource, { promiseMs, vouchedMs, replay }: LogHead): number {
-  if (!watermark) return promiseMs;
-  return Math.max(promiseMs, vouchedMs - watermark.delayMs, replay?.promiseMs ?? MIN_TIME);
+/** The watermark that the partition's own events give it. A replay ends no lower than the one from before the reset. */
+export function ownWatermark({ watermark }: NamedSource, head: LogHead): number {
+  if (!watermark) return head.promiseMs;
+  return Math.max(head.promiseMs, head.vouchedMs - watermark.delayMs, head.replay?.promiseMs ?? MIN_TIME);
 }
 
-export function keepPledge(head: LogHead): LogHead {
-  const { pledge } = head;
+/** Takes on the pending watermark, if the log has reached the end that it waits for. */
+export function withPendingWatermark(head: LogHead): LogHead {
+  const pending = head.pledge;
   if (head.hold || head.replay) return head;
-  if (!pledge || head.sequenceNumber < pledge.end) return head;
-  return { ...head, promiseMs: Math.max(head.promiseMs, pledge.promiseMs), pledge: null };
+  if (!pending || head.sequenceNumber < pending.end) return head;
+  return { ...head, promiseMs: Math.max(head.promiseMs, pending.promiseMs), pledge: null };
 }
 
 /** No event below the head that the query has ever read is later than this. */

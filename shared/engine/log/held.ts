@@ -8,7 +8,7 @@ import { HELD, type Hold, type LogHead } from '../storage/layout.js';
 /*
  * Nothing is late within a replay, or among files that were found together. So Log first reads all of such a range, and
  * holds its rows in pieces whose keys start with their earliest time. The table sorts them, and Log then hands them to
- * the shards in that order, with a promise that stays behind the next piece.
+ * the shards in that order, with a watermark that stays behind the next piece.
  */
 
 interface PieceMeta {

@@ -7,7 +7,7 @@ export const HISTORY_WAIT_MS = 65_000;
 /** An event is history if it arrives more than this after its time, and more than the watermark's delay. */
 export const LEAST_HISTORY_AGE_MS = 60_000;
 
-/** Notes that history which arrived at `arrivedMs` has moved a promise from `beforeMs` to `afterMs`. */
+/** Notes that history which arrived at `arrivedMs` has moved the watermark from `beforeMs` to `afterMs`. */
 export function withHistory(
   history: History | undefined,
   arrivedMs: number,
@@ -26,26 +26,27 @@ export function historySinceMs({ clock, waitsForHistory = true }: Ports): number
   return waitsForHistory ? clock.now() - HISTORY_WAIT_MS : Infinity;
 }
 
-export interface Promised {
+/** What a log's head and a cursor on that log have in common. */
+export interface PartitionWatermark {
   readonly promiseMs: number;
   readonly history?: History;
 }
 
-export function isLoadingHistory({ history }: Promised, sinceMs: number): boolean {
+export function isLoadingHistory({ history }: PartitionWatermark, sinceMs: number): boolean {
   return history !== undefined && history.lastMs > sinceMs;
 }
 
 /**
- * The promise that a partition with nothing unread may take over from the others. While history is loaded, a moment's
- * silence is days of event time, so it is then a promise that they had made by `sinceMs` already.
+ * The watermark that a partition with nothing unread may take over from the others. While history is loaded, a moment's
+ * silence is days of event time, so it is then one that they had reached by `sinceMs` already.
  */
-export function promiseToShare(partitions: readonly Promised[], sinceMs: number): number {
+export function watermarkToShare(partitions: readonly PartitionWatermark[], sinceMs: number): number {
   const loading = partitions.filter((each) => isLoadingHistory(each, sinceMs));
-  if (loading.length === 0) return Math.max(MIN_TIME, ...partitions.map(({ promiseMs }) => promiseMs));
+  if (loading.length === 0) return Math.max(MIN_TIME, ...partitions.map((each) => each.promiseMs));
   return Math.max(
-    ...loading.map(({ promiseMs, history }) => {
-      const { settling, settledMs } = history!;
-      return Math.min(promiseMs, settling.sinceMs <= sinceMs ? settling.promiseMs : settledMs);
+    ...loading.map((each) => {
+      const { settling, settledMs } = each.history!;
+      return Math.min(each.promiseMs, settling.sinceMs <= sinceMs ? settling.promiseMs : settledMs);
     }),
   );
 }

@@ -25,7 +25,7 @@ import {
   segmentKind,
   type Span,
 } from '../storage/layout.js';
-import { advance, type Horizon, keepPledge, NO_HORIZON, type Portion, portionOf } from './advance.js';
+import { advance, type Horizon, withPendingWatermark, NO_HORIZON, type Portion, portionOf } from './advance.js';
 import { type HeldPieces, mostPieces, pieceRecords, removeReleased } from './held.js';
 import { LEAST_HISTORY_AGE_MS } from './history.js';
 import { release } from './release.js';
@@ -109,7 +109,7 @@ export class PartitionLog {
 
   /**
    * Commits the next of the events that are not committed yet, and with the last moves the head to `end` at least. The
-   * caller vouches that the source retains no other event below them or `end`, so any that are missing count as lost.
+   * caller guarantees that the source retains no other event below them or `end`, so any that are missing count as lost.
    */
   async append(events: readonly SourceEvent[], end: number, horizon = NO_HORIZON): Promise<Counts> {
     const { runtime } = this;
@@ -167,17 +167,17 @@ export class PartitionLog {
   }
 
   /**
-   * Promises `promiseMs` as soon as every event below `end` is committed. The caller learnt that time first and `end`
+   * Raises the watermark as soon as every event below `end` is committed. The caller learnt the time first and `end`
    * afterwards, so whatever comes later was enqueued after the stream as a whole had reached that time.
    */
-  async raise(promiseMs: number, end: number): Promise<void> {
+  async raise(watermarkMs: number, end: number): Promise<void> {
     await this.update(({ value, number }) => {
       // A partition that was added needs a first commit, to release the shards whose watermarks it pins.
-      if (value.promiseMs >= promiseMs && number > 0) return undefined;
-      // A newer pledge would move the goal, and a partition that is never idle would never reach it.
+      if (value.promiseMs >= watermarkMs && number > 0) return undefined;
+      // A newer pending watermark would move the goal, and a partition that is never idle would never reach it.
       if (value.sequenceNumber < end && value.pledge) return undefined;
       if (value.hold || value.replay) return undefined;
-      return { value: keepPledge({ ...value, pledge: { promiseMs, end } }) };
+      return { value: withPendingWatermark({ ...value, pledge: { promiseMs: watermarkMs, end } }) };
     });
   }
 
@@ -187,15 +187,14 @@ export class PartitionLog {
   }
 
   async intake(head: LogHead, setting: Partial<IntakeSetting> = {}): Promise<Intake> {
-    const { promiseMs, vouchedMs } = head;
     const { plan, graph, geometry, references } = this.runtime;
     const { watermark } = this.source;
     return new Intake({
       graph,
       tables: await references.tablesFor(this.source),
       partition: this.partition,
-      promiseMs,
-      vouchedMs,
+      watermarkMs: head.promiseMs,
+      streamTimeMs: head.vouchedMs,
       historyAgeMs: watermark && Math.max(LEAST_HISTORY_AGE_MS, watermark.delayMs),
       replayCommand: (timeMs) => replayCommand(plan, geometry, timeMs),
       isDoubtful: this.owner.doubts(head),
@@ -275,10 +274,10 @@ export class PartitionLog {
 }
 
 export function cursorAt(number: number, head: LogHead): Cursor {
-  const { promiseMs, loggedBytes, sequenceNumber, history, goneMs, hold, replay } = head;
+  const { loggedBytes, sequenceNumber, history, goneMs, hold, replay } = head;
   return {
     number,
-    promiseMs,
+    promiseMs: head.promiseMs,
     loggedBytes,
     sequenceNumber,
     history,
@@ -286,7 +285,7 @@ export function cursorAt(number: number, head: LogHead): Cursor {
     holds: hold && true,
     replays: replay && true,
     arrivedMs: replay && head.enqueuedMs,
-    latestMs: promiseMs === END_OF_INPUT ? head.latestMs : undefined,
+    latestMs: head.promiseMs === END_OF_INPUT ? head.latestMs : undefined,
   };
 }
 

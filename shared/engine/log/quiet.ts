@@ -13,10 +13,10 @@ interface Reading {
 }
 
 /**
- * With `closeAfterQuiet`, how far the wall clock lets a source's watermark go. `MIN_TIME` unless that is past its
- * promises. `heads` are those of all sources.
+ * With `closeAfterQuiet`, how far the wall clock lets a source's watermark go. `MIN_TIME` unless that is further than
+ * it is now. `heads` are those of all sources.
  */
-export function quietPromise(
+export function quietWatermark(
   reading: Reading,
   source: NamedSource,
   partitions: readonly string[],
@@ -28,8 +28,8 @@ export function quietPromise(
   );
 }
 
-/** The same for a quiet source that keeps up with the others, which have promised `othersMs`. */
-export async function followingPromise(
+/** The same for a quiet source that keeps up with the others, which have reached `othersMs`. */
+export async function followingWatermark(
   reading: Reading,
   source: NamedSource,
   partitions: readonly string[],
@@ -37,12 +37,12 @@ export async function followingPromise(
 ): Promise<number> {
   if (source.watermark?.closeAfterQuietMs === undefined || othersMs === MIN_TIME) return MIN_TIME;
   const { generation } = reading;
-  const promiseBy = async (read: 'head' | 'refresh'): Promise<number> => {
+  const watermarkBy = async (read: 'head' | 'refresh'): Promise<number> => {
     const heads = await inParallel(partitions, async (partition) => (await generation.log(partition)[read]()).value);
     return ifQuiet(reading, source, partitions, heads, (limitMs) => Math.min(limitMs, othersMs));
   };
   // A head that is out of date may miss the event that ended the quiet.
-  return (await promiseBy('head')) === MIN_TIME ? MIN_TIME : promiseBy('refresh');
+  return (await watermarkBy('head')) === MIN_TIME ? MIN_TIME : watermarkBy('refresh');
 }
 
 async function ifQuiet(
@@ -50,7 +50,7 @@ async function ifQuiet(
   { watermark }: NamedSource,
   partitions: readonly string[],
   heads: readonly LogHead[],
-  promiseUpTo: (limitMs: number) => Promise<number> | number,
+  watermarkUpTo: (limitMs: number) => Promise<number> | number,
 ): Promise<number> {
   const { runtime, control } = reading.generation;
   const { plan, clock } = runtime;
@@ -63,12 +63,12 @@ async function ifQuiet(
   if (clock.now() < quietAtMs || heads.some(({ hold, replay }) => hold ?? replay)) return MIN_TIME;
   if (heads.length > 1 && heads.some((head) => isLoadingHistory(head, historySinceMs(runtime)))) return MIN_TIME;
 
-  const promiseMs = await promiseUpTo(clock.now() - delayMs);
-  if (heads.some((head) => head.promiseMs >= promiseMs)) return MIN_TIME;
+  const watermarkMs = await watermarkUpTo(clock.now() - delayMs);
+  if (heads.some((head) => head.promiseMs >= watermarkMs)) return MIN_TIME;
   const areQuiet = await inParallel([...heads.entries()], ([at, head]) =>
     isQuiet(reading, partitions[at], head, quietAtMs),
   );
-  return areQuiet.includes(false) ? MIN_TIME : promiseMs;
+  return areQuiet.includes(false) ? MIN_TIME : watermarkMs;
 }
 
 /** No further than there is something to close, so that more of an old stream can still follow. */

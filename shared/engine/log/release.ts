@@ -2,7 +2,7 @@ import { BUDGETS } from '../../ports/budgets.js';
 import type { NamedSource } from '../../query/plan.js';
 import type { Runtime } from '../runtime.js';
 import type { Hold, LogHead } from '../storage/layout.js';
-import { earnedPromise, finish, type Horizon } from './advance.js';
+import { finish, type Horizon, ownWatermark } from './advance.js';
 import type { StoredPiece } from './held.js';
 
 export interface Release {
@@ -21,7 +21,7 @@ export async function release(
   horizon: Horizon,
 ): Promise<Release | undefined> {
   const { shards } = runtime.graph;
-  // The promise trails as it did live, and so far that a row's duplicates are all there when the watermark passes it.
+  // The watermark trails as it did live, and so far that a row's duplicates are all there when it passes the row.
   const trailMs = Math.max(source.watermark?.delayMs ?? 0, runtime.geometry.duplicatesApartMs);
   const taken: Uint8Array[][] = [];
   const bodies = (): Uint8Array[] =>
@@ -29,11 +29,11 @@ export async function release(
   let { releasedKey } = hold;
   let rows = 0;
   for await (const piece of pieces) {
-    const promiseMs = Math.min(earnedPromise(source, head), piece.timeMs - 1 - trailMs);
-    const isEnough = rows + piece.rows > BUDGETS.stepEvents || (rows >= horizon.least && promiseMs > horizon.paceMs);
+    const watermarkMs = Math.min(ownWatermark(source, head), piece.timeMs - 1 - trailMs);
+    const isEnough = rows + piece.rows > BUDGETS.stepEvents || (rows >= horizon.least && watermarkMs > horizon.paceMs);
     if (rows > 0 && isEnough) {
       const rest = { ...hold, pieces: hold.pieces - taken.length, releasedKey };
-      return { value: { ...head, promiseMs: Math.max(head.promiseMs, promiseMs), hold: rest }, bodies: bodies() };
+      return { value: { ...head, promiseMs: Math.max(head.promiseMs, watermarkMs), hold: rest }, bodies: bodies() };
     }
     const segments = await piece.segments();
     if (!segments) return undefined;

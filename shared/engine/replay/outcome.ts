@@ -92,7 +92,7 @@ export class Outcome {
     const items: Item[] = [];
     const sorter = { add: (item: Item): void => void items.push(item) };
     const tables = await references.tablesFor(sourceAt(plan, partition));
-    new Refeed(new Intake({ graph, tables, partition, promiseMs: MIN_TIME, sorter })).add(letter);
+    new Refeed(new Intake({ graph, tables, partition, watermarkMs: MIN_TIME, sorter })).add(letter);
     return items;
   }
 

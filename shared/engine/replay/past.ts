@@ -158,6 +158,6 @@ function isUnfinished({ control, inherited }: Inspection): boolean {
 
 /** With no watermark, the partition that is furthest behind stands in for one. */
 function leastLatest(heads: readonly LogHead[]): number {
-  const times = heads.map(({ vouchedMs }) => vouchedMs).filter((ms) => ms > MIN_TIME);
+  const times = heads.map((head) => head.vouchedMs).filter((ms) => ms > MIN_TIME);
   return times.length === 0 ? MIN_TIME : Math.min(...times);
 }

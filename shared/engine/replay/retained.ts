@@ -107,7 +107,7 @@ async function aheadMsOf(
 ): Promise<number> {
   if (!geometry.windows) return 0;
   const tables = await references.tablesFor(sourceAt(plan, partition));
-  const intake = new Intake({ graph, tables, partition, promiseMs: MIN_TIME });
+  const intake = new Intake({ graph, tables, partition, watermarkMs: MIN_TIME });
   for (const event of events) intake.add(event);
   return intake.aheadMs;
 }

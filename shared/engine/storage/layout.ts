@@ -14,6 +14,9 @@ import { MAX_TIME, MIN_TIME } from '../../query/time.js';
  *
  * Beside them is the timeline (../log/timeline.ts).
  * With several sources, a partition's name starts with that of its source. Optional fields came with format version 2.
+ *
+ * These interfaces are the stored JSON, so no field may be renamed. Three have another name in the rest of the code:
+ * `promiseMs`, `pledge` and `vouchedMs`.
  */
 
 export interface GenerationId {
@@ -140,8 +143,9 @@ export interface Hold {
 export interface History {
   /** When the last of them arrived. */
   readonly lastMs: number;
-  /** A promise from over a minute before that, and a later one that will take its place. */
+  /** A watermark from over a minute before that, and a later one that will take its place. */
   readonly settledMs: number;
+  /** Its `promiseMs` is that later watermark. */
   readonly settling: { readonly promiseMs: number; readonly sinceMs: number };
 }
 
@@ -170,12 +174,13 @@ export interface LogHead {
   /** The next event to read, and how many of its elements are read already. */
   readonly sequenceNumber: number;
   readonly element: number;
-  /** Nothing committed from now on belongs to a window that ends at or before this. */
+  /** The partition's watermark. Nothing committed from now on belongs to a window that ends at or before this. */
   readonly promiseMs: number;
-  /** A promise to make once every event below `end` is committed. */
+  /** The pending watermark, which the partition takes on once every event below `end` is committed. */
   readonly pledge: { readonly promiseMs: number; readonly end: number } | null;
   /** As in `Intake`, over all batches. */
   readonly latestMs: number;
+  /** The stream time, as in `Intake`: the watermark trails it by the delay. */
   readonly vouchedMs: number;
   readonly activeMs: number;
   /** When the last event was enqueued, and when it was committed. */
@@ -202,11 +207,13 @@ export interface LogHead {
   readonly busyMs: number;
   readonly hold?: Hold;
   readonly history?: History;
-  /** Until the range of a replay is with the shards: as in `ReplayRange`, the least promise then, and its latest time. */
+  /** Set until the range of a replay is with the shards. `end` and `seen` are as in `ReplayRange`. */
   readonly replay?: {
     readonly end: number;
     readonly seen: number;
+    /** The least watermark that the replay ends with. */
     readonly promiseMs: number;
+    /** The latest event time that earlier generations read. */
     readonly latestMs: number;
   };
   /** Events that the source dropped while the replay was reading, and a time that none of them is later than. */
@@ -239,6 +246,7 @@ export interface LetterLedger {
 /** How far a shard has applied a feeder: a partition's log, or a shard of an earlier stage. It is also the meta of each segment. */
 export interface Cursor {
   readonly number: number;
+  /** The feeder's watermark as of that commit. */
   readonly promiseMs: number;
   readonly loggedBytes: number;
   /** These are as in the log's head. */
@@ -251,7 +259,7 @@ export interface Cursor {
   readonly arrivedMs?: number;
   /** Once the input has ended: the time of its latest event. */
   readonly latestMs?: number;
-  /** Of a shard: those of its operators. Its promise is the shard's own watermark. */
+  /** If the feeder is a shard, the watermarks of its operators. */
   readonly watermarks?: Watermarks;
 }
 
@@ -262,7 +270,7 @@ export interface ShardHead {
   readonly sent?: Cursor;
   /** In the order of the plan. */
   readonly operators?: readonly OperatorHead[];
-  /** The least of all the cursors' promises, unless Apply has yet to take it that far. */
+  /** The least of all the cursors' watermarks, unless Apply has yet to take it that far. */
   readonly watermarkMs: number;
   /** Since when open windows have waited with the watermark standing still. */
   readonly waitingSinceMs: number;
@@ -288,11 +296,11 @@ export interface ShardHead {
   readonly retired?: true;
 }
 
-export function firstLogHead(sequenceNumber: number, promiseMs: number): LogHead {
+export function firstLogHead(sequenceNumber: number, watermarkMs: number): LogHead {
   return {
     sequenceNumber,
     element: 0,
-    promiseMs,
+    promiseMs: watermarkMs,
     pledge: null,
     latestMs: MIN_TIME,
     vouchedMs: MIN_TIME,
@@ -342,14 +350,14 @@ export function feedersOf({ cursors, upstream }: ShardHead): Readonly<Record<str
 }
 
 /** The watermark that the cursors allow. */
-export function promisedMs(head: ShardHead): number {
-  const promises = Object.values(feedersOf(head)).map(({ promiseMs }) => promiseMs);
-  return promises.length === 0 ? head.watermarkMs : Math.min(...promises);
+export function inputWatermarkMs(head: ShardHead): number {
+  const watermarks = Object.values(feedersOf(head)).map((cursor) => cursor.promiseMs);
+  return watermarks.length === 0 ? head.watermarkMs : Math.min(...watermarks);
 }
 
 /** The last turn stopped short of the watermark that it could have reached. */
 export function isClosing(head: ShardHead): boolean {
-  return head.watermarkMs < promisedMs(head) || head.dueMs <= head.watermarkMs || head.isUnfinished === true;
+  return head.watermarkMs < inputWatermarkMs(head) || head.dueMs <= head.watermarkMs || head.isUnfinished === true;
 }
 
 /** Only the turn that emits what the replay kept back is left of it. */
@@ -362,10 +370,10 @@ export function arrivedMs(cursor: Cursor): number {
   return cursor.replays ? (cursor.arrivedMs ?? MIN_TIME) : MAX_TIME;
 }
 
-/** A new partition's cursor starts at the watermark, and so pins it until that partition has made a promise. */
+/** A new partition's cursor starts at the watermark, and so pins it until that partition has a watermark of its own. */
 export function cursorOf(head: ShardHead, partition: string): Cursor {
   if (Object.hasOwn(head.cursors, partition)) return head.cursors[partition];
-  return head.upstream?.[partition] ?? { number: 0, promiseMs: promisedMs(head), loggedBytes: 0 };
+  return head.upstream?.[partition] ?? { number: 0, promiseMs: inputWatermarkMs(head), loggedBytes: 0 };
 }
 
 export function cursorsWith(head: ShardHead, partitions: readonly string[]): Record<string, Cursor> {

@@ -25,7 +25,7 @@ export function cappedSessions(setting: Setting, aggregation: Aggregation, gapMs
   return {
     waitsForWatermark: true,
     closingTime: (latestMs) => latestMs + gapMs + 1,
-    inlets: [{ isLate: (timeMs, promiseMs) => timeMs < promiseMs, admit, collect: collectItems }],
+    inlets: [{ isLate: (timeMs, watermarkMs) => timeMs < watermarkMs, admit, collect: collectItems }],
     open(state) {
       const waiting = new WaitingRows(state);
       /** It has at most one for each key. */

@@ -24,8 +24,8 @@ export function paneAggregation(setting: Setting, aggregation: Aggregation, pane
     closingTime: (latestMs) => closing?.lastEnd(latestMs) ?? MIN_TIME,
     inlets: [
       {
-        isLate: (timeMs, promiseMs) =>
-          closing !== undefined && timeMs < promiseMs && closing.lastEnd(timeMs) <= promiseMs,
+        isLate: (timeMs, watermarkMs) =>
+          closing !== undefined && timeMs < watermarkMs && closing.lastEnd(timeMs) <= watermarkMs,
         admit: admitToFold(aggregation, folds),
         collect: () => new PaneCollector(folds, panes),
       },

@@ -30,7 +30,7 @@ export function sessionAggregation(setting: Setting, aggregation: Aggregation, g
     closingTime: (latestMs) => (closes ? latestMs + gapMs + waitMs : MIN_TIME),
     inlets: [
       {
-        isLate: (timeMs, promiseMs) => closes && timeMs + gapMs <= promiseMs,
+        isLate: (timeMs, watermarkMs) => closes && timeMs + gapMs <= watermarkMs,
         admit: admitToFold(aggregation, folds),
         collect: () => collectSessions(folds, gapMs),
       },

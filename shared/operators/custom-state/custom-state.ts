@@ -56,7 +56,7 @@ export function customState(setting: Setting, computation: CustomState): Operato
     closingTime: (latestMs) => latestMs + 1,
     inlets: [
       {
-        isLate: (timeMs, promiseMs) => ordered && timeMs < promiseMs,
+        isLate: (timeMs, watermarkMs) => ordered && timeMs < watermarkMs,
         admit(item) {
           item.key = keyOf(item.row);
           detach(item, setting.plan);

@@ -58,14 +58,15 @@ export class DedupeOrder {
   }
 
   private byArrival(items: readonly Item[]): Timed[] {
-    const clocks = new Map<string, { sinceMs: number; vouchedMs: number; settledMs: number }>();
+    const clocks = new Map<string, { sinceMs: number; streamTimeMs: number; settledMs: number }>();
     return items.map((item) => {
       const { enqueuedMs } = item.event;
       let clock = clocks.get(item.partition);
       if (!clock)
-        clocks.set(item.partition, (clock = { sinceMs: enqueuedMs, vouchedMs: MIN_TIME, settledMs: MIN_TIME }));
-      if (enqueuedMs - clock.sinceMs >= LIVE_BATCH_MS) [clock.sinceMs, clock.settledMs] = [enqueuedMs, clock.vouchedMs];
-      clock.vouchedMs = Math.max(clock.vouchedMs, Math.min(item.timeMs, enqueuedMs));
+        clocks.set(item.partition, (clock = { sinceMs: enqueuedMs, streamTimeMs: MIN_TIME, settledMs: MIN_TIME }));
+      if (enqueuedMs - clock.sinceMs >= LIVE_BATCH_MS)
+        [clock.sinceMs, clock.settledMs] = [enqueuedMs, clock.streamTimeMs];
+      clock.streamTimeMs = Math.max(clock.streamTimeMs, Math.min(item.timeMs, enqueuedMs));
       return [item, clock.settledMs - this.delayMs];
     });
   }

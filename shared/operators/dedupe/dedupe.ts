@@ -28,7 +28,7 @@ export function dropDuplicates({ plan }: Setting, node: Dedupe): Operator {
     closingTime: () => MIN_TIME,
     inlets: [
       {
-        isLate: (timeMs, promiseMs) => withinWatermark && timeMs <= promiseMs,
+        isLate: (timeMs, watermarkMs) => withinWatermark && timeMs <= watermarkMs,
         admit(item) {
           item.key = keyOf(item.row);
           detach(item, plan);

@@ -141,8 +141,9 @@ export class Graph {
   /** A duplicate check hands a row on at once, so the row is late if it would be for what follows. */
   private entranceOf({ node, number, route }: Vertex, inlet: Inlet): Entrance {
     if (node.kind !== 'dedupe') return { ...inlet, vertex: number };
-    const isLate = (timeMs: number, promiseMs: number): boolean =>
-      inlet.isLate(timeMs, promiseMs) || route.inlets.some((next) => this.entrances[next].isLate(timeMs, promiseMs));
+    const isLate = (timeMs: number, watermarkMs: number): boolean =>
+      inlet.isLate(timeMs, watermarkMs) ||
+      route.inlets.some((next) => this.entrances[next].isLate(timeMs, watermarkMs));
     return { ...inlet, vertex: number, isLate };
   }
 

@@ -34,7 +34,7 @@ export class Handover {
   constructor(
     private readonly graph: Graph,
     before: readonly OperatorHead[] = [],
-    /** What each shard upstream has promised. One that has not yet done so holds all its stage's watermarks. */
+    /** The watermarks of each shard upstream. One that has sent none yet holds all its stage's watermarks. */
     private readonly received: readonly { readonly stage: number; readonly watermarks?: Watermarks }[] = [],
   ) {
     const first = { watermarkMs: MIN_TIME, dueMs: MAX_TIME, rowsIn: 0, rowsOut: 0, entries: 0 };

@@ -17,10 +17,10 @@ export interface IntakeSetting {
   readonly graph: Graph;
   readonly tables: JoinTables;
   readonly partition: string;
-  /** The partition's promise as it stood before this batch. */
-  readonly promiseMs: number;
-  /** What the partition's earlier events have vouched for, which the promise trails while rows are held. */
-  readonly vouchedMs?: number;
+  /** The partition's watermark as it stood before this batch. */
+  readonly watermarkMs: number;
+  /** The stream time before this batch, which the watermark lags far behind while rows are held. */
+  readonly streamTimeMs?: number;
   /** An event that arrives more than this after its time is history. */
   readonly historyAgeMs?: number;
   /** No time before this is in the future, whenever its event is said to have arrived. */
@@ -46,13 +46,13 @@ export class Intake {
   readonly doubtful: Letter[] = [];
   /** The latest event time seen. */
   latestMs = MIN_TIME;
-  /** The same, but with no event counting as later than its arrival, so that a fast clock makes nobody late. */
-  vouchedMs = MIN_TIME;
+  /** The same, but no event counts as later than its arrival, so a fast clock makes nobody late. The watermark trails it. */
+  streamTimeMs = MIN_TIME;
   /** When the last event that had a time arrived. */
   activeMs = MIN_TIME;
-  /** When the last event arrived that was history and moved the promise. */
+  /** When the last event arrived that was history and moved the watermark. */
   historyMs = MIN_TIME;
-  /** What had been vouched for when the first such event came. */
+  /** The stream time when the first such event came. */
   beforeHistoryMs = MIN_TIME;
   /** The most that an event was dated ahead of its arrival. */
   aheadMs = 0;
@@ -106,7 +106,7 @@ export class Intake {
   }
 
   private addElement(event: KeptEvent, element: number, value: unknown): void {
-    const { graph, partition, promiseMs, sorter, isDoubtful } = this.setting;
+    const { graph, partition, watermarkMs, sorter, isDoubtful } = this.setting;
     let row: Row;
     try {
       row = this.source.reader.parse(value);
@@ -129,7 +129,7 @@ export class Intake {
       if (fault) return this.setAside(fault.reason, fault.message, event, element);
       if (enqueuedMs - latestMs > this.historyAgeMs) this.noteHistory(latestMs, enqueuedMs);
       this.latestMs = Math.max(this.latestMs, latestMs);
-      this.vouchedMs = Math.max(this.vouchedMs, Math.min(latestMs, enqueuedMs));
+      this.streamTimeMs = Math.max(this.streamTimeMs, Math.min(latestMs, enqueuedMs));
       this.activeMs = enqueuedMs;
       if (latestMs - enqueuedMs > this.aheadMs) this.aheadMs = latestMs - enqueuedMs;
     }
@@ -138,9 +138,9 @@ export class Intake {
     let collected = 0;
     // An event that two branches read counts in both or in neither.
     const isAllLate =
-      this.route.isForked && items.some((item) => graph.entrances[item.to].isLate(item.timeMs, promiseMs));
+      this.route.isForked && items.some((item) => graph.entrances[item.to].isLate(item.timeMs, watermarkMs));
     for (const item of items) {
-      if (isAllLate || graph.entrances[item.to].isLate(item.timeMs, promiseMs)) {
+      if (isAllLate || graph.entrances[item.to].isLate(item.timeMs, watermarkMs)) {
         if (!late || item.timeMs < late.timeMs) late = item;
         continue;
       }
@@ -184,9 +184,9 @@ export class Intake {
   }
 
   private noteHistory(timeMs: number, enqueuedMs: number): void {
-    const { promiseMs, vouchedMs = MIN_TIME } = this.setting;
-    const beforeMs = Math.max(vouchedMs, this.vouchedMs);
-    if (timeMs <= beforeMs || timeMs - this.source.watermark!.delayMs <= promiseMs) return;
+    const { watermarkMs, streamTimeMs = MIN_TIME } = this.setting;
+    const beforeMs = Math.max(streamTimeMs, this.streamTimeMs);
+    if (timeMs <= beforeMs || timeMs - this.source.watermark!.delayMs <= watermarkMs) return;
     if (this.historyMs === MIN_TIME) this.beforeHistoryMs = beforeMs;
     this.historyMs = enqueuedMs;
   }
@@ -216,11 +216,11 @@ export class Intake {
   }
 
   private describeLate({ timeMs }: Item, collected: number): string {
-    const { promiseMs, replayCommand } = this.setting;
-    if (promiseMs === END_OF_INPUT) return 'It came after the input had ended.';
+    const { watermarkMs, replayCommand } = this.setting;
+    if (watermarkMs === END_OF_INPUT) return 'It came after the input had ended.';
     return [
-      `Its time ${formatTime(timeMs)} came after the watermark had reached ${formatTime(promiseMs)}.`,
-      promiseMs - timeMs > DECADES_MS
+      `Its time ${formatTime(timeMs)} came after the watermark had reached ${formatTime(watermarkMs)}.`,
+      watermarkMs - timeMs > DECADES_MS
         ? "The sender's clock may never have been set. Give withWatermark() a maxAge to tell such events from late ones."
         : 'A longer watermark delay would have counted it.',
       ...(collected > 0 ? [`Its ${collected} other rows did count.`] : []),

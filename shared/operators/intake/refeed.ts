@@ -20,7 +20,7 @@ export class Refeed {
   /** Gives the reason if the letter stays dead. */
   add(letter: Letter): string | undefined {
     const { intake } = this;
-    const { latestMs, vouchedMs, activeMs } = intake;
+    const { latestMs, streamTimeMs, activeMs } = intake;
     const counts = { ...intake.counts };
     const lettersBefore = intake.letters.length;
     const { event, element } = letter.origin!;
@@ -54,7 +54,7 @@ export class Refeed {
     }
     intake.letters.length = lettersBefore;
     Object.assign(intake.counts, counts);
-    Object.assign(intake, { latestMs, vouchedMs, activeMs });
+    Object.assign(intake, { latestMs, streamTimeMs, activeMs });
     return again.message;
   }
 

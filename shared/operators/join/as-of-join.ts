@@ -13,7 +13,7 @@ export function asOfJoin({ keys, withinMs }: AsOfJoin, leftInlet: number): Opera
   const pairOf = pairMaker(keys);
   const isLeft = ({ to }: Item): boolean => to === leftInlet;
   const inlet: Inlet = {
-    isLate: (timeMs, promiseMs) => timeMs < promiseMs,
+    isLate: (timeMs, watermarkMs) => timeMs < watermarkMs,
     admit(item, _, holding) {
       item.key = keyOf(item.row);
       lighten(item, holding);

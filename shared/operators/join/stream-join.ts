@@ -22,7 +22,7 @@ export function streamJoin(join: Join): Operator {
   const limits = join.bounds.map((bound) => new Limit(bound));
   const closes = join.bounds.some(Boolean) && join.inputs.every(({ timing }) => timing === 'watermark');
   const inletOf = (side: number): Inlet => ({
-    isLate: (timeMs, promiseMs) => closes && timeMs < promiseMs,
+    isLate: (timeMs, watermarkMs) => closes && timeMs < watermarkMs,
     admit(item, _, holding) {
       item.key = keyOf(item.row);
       limits[side].untilMs(item);

@@ -77,7 +77,7 @@ export function over(node: Over): Operator {
   return {
     waitsForWatermark: true,
     closingTime: (latestMs) => latestMs + 1,
-    inlets: [{ isLate: (timeMs, promiseMs) => timeMs < promiseMs, admit, collect: collectItems }],
+    inlets: [{ isLate: (timeMs, watermarkMs) => timeMs < watermarkMs, admit, collect: collectItems }],
     open: (state) => new OverApplier(node, columns, state),
   };
 }

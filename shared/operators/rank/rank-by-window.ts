@@ -20,8 +20,8 @@ interface Entry extends Item {
 export function rankByWindow(rank: Rank, window: NonNullable<Rank['window']>): Operator {
   const isOwn = window !== 'same';
   const panes = isOwn ? panesOf(window) : new FixedPanes({ kind: 'fixed', sizeMs: 1, slideMs: 1, offsetMs: 0 });
-  const isLate = (timeMs: number, promiseMs: number): boolean =>
-    timeMs < promiseMs && panes.lastEnd(timeMs) <= promiseMs;
+  const isLate = (timeMs: number, watermarkMs: number): boolean =>
+    timeMs < watermarkMs && panes.lastEnd(timeMs) <= watermarkMs;
   return {
     waitsForWatermark: true,
     closingTime: (latestMs) => panes.lastEnd(latestMs),
