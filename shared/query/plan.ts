@@ -127,6 +127,14 @@ export function joinsOf({ nodes }: Arrangement): JoinStep[] {
   return [...new Set(steps.filter((step) => step.kind === 'join'))];
 }
 
+/** Those that a node's rows can reach. */
+export function nodesAfter({ nodes }: Arrangement, node: Node): Node[] {
+  const later = new Set([node]);
+  for (const each of nodes) if (branchesOf(each).some(({ from }) => isNode(from) && later.has(from))) later.add(each);
+  later.delete(node);
+  return [...later];
+}
+
 /** The longest delay of the sources that a node's rows come from. */
 export function delayOf(plan: Arrangement, node: Node): number {
   const upstream = new Set([node]);

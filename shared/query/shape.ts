@@ -2,9 +2,9 @@ import { describeAggregate } from './aggregate.js';
 import { describeColumn, describeNode, nameOf } from './describe.js';
 import { formatDuration } from './duration.js';
 import { historyOf } from './flows/over.js';
-import { branchesOf, type Flow, isNode, type Node } from './graph.js';
-import { computationOf, dedupeOf, hasWatermark, type Plan, stepsFrom } from './plan.js';
-import { isUserStep, type Step } from './steps.js';
+import { type Flow, isNode, type Node } from './graph.js';
+import { keepsEvents } from './kept-events.js';
+import { computationOf, dedupeOf, hasWatermark, nodesAfter, type Plan, stepsFrom } from './plan.js';
 import { describeWindow } from './windows.js';
 
 /**
@@ -112,7 +112,7 @@ function graphShape(plan: Plan): Shape {
   ]);
   const held = nodes.flatMap((node): [string, string][] => {
     if (!('holds' in node) || !node.holds) return [];
-    const fields = isEventReadAfter(plan, node) ? [...node.holds, 'their events'] : node.holds;
+    const fields = keepsEvents(plan, node) ? [...node.holds, 'their events'] : node.holds;
     return [[nameOf(plan, node) + HOLDS, JSON.stringify(fields)]];
   });
   return {
@@ -136,22 +136,6 @@ function valuesOf(plan: Plan, node: Node): string[] {
           ([name, each]) => `${name}: ${describeColumn(each)}`,
         );
   return values.length > 0 ? [`with { ${values.sort().join(', ')} }`] : [];
-}
-
-/** SQL's operators keep a row's event only where the query's code follows. A step that wants it has a parameter for it. */
-function isEventReadAfter(plan: Plan, node: Node): boolean {
-  const later = nodesAfter(plan, node);
-  const takesEvent = (step: Step): boolean => isUserStep(step) && 'run' in step && step.run.length > 1;
-  return later
-    .flatMap(branchesOf)
-    .some(({ from, steps }) => isNode(from) && (from === node || later.includes(from)) && steps.some(takesEvent));
-}
-
-function nodesAfter({ nodes }: Plan, node: Node): Node[] {
-  const later = new Set([node]);
-  for (const each of nodes) if (branchesOf(each).some(({ from }) => isNode(from) && later.has(from))) later.add(each);
-  later.delete(node);
-  return [...later];
 }
 
 function partsOf(node: Node): string[] {

@@ -248,6 +248,27 @@ test("a step after a join can take its rows' events only if they have been held"
   expect(run.rows()).toEqual([{ temp: 1, deviceId: 'hub-7' }]);
 });
 
+test.each([
+  ['a rest parameter', (...args) => ({ by: args[1].deviceId })],
+  ['a rest parameter after the row', (_, ...rest) => ({ by: rest[0].deviceId })],
+  ['a default', (_, event = { deviceId: 'none' }) => ({ by: event.deviceId })],
+  ['a default after a pattern', ({ temp }, { deviceId } = { deviceId: '' }) => ({ by: temp && deviceId })],
+  ['arguments', new Function('row', 'return { by: arguments[1].deviceId }')],
+  ['bind', ((...args) => ({ by: args[1].deviceId })).bind(null)],
+])('a step that takes the event through %s gets it, and is refused on rows held without it', async (_, step) => {
+  const joined = sql('SELECT temp FROM readings r JOIN alarms a USING (device)', tables);
+  const [bare, reading] = [joined, joined.map(step)].map((rows) =>
+    rows.writeTo(memorySink(), { name: 'test', mode: 'append' }),
+  );
+  const [edited, run] = [testQuery(bare), testQuery(reading)];
+  for (const each of [edited, run])
+    await each.send([{ time: at(0), device: 'd1', temp: 1 }], { source: 'readings', deviceId: 'hub-7' });
+  await expect(edited.restart(reading)).rejects.toThrow('the rows that its join holds lack their events');
+  await run.restart();
+  await run.send([{ id: 'a', time: at(1), device: 'd1', kind: 'fire' }], { source: 'alarms' });
+  expect(run.rows()).toEqual([{ by: 'hub-7' }]);
+});
+
 test('no name or literal becomes code, and none reaches a prototype', async () => {
   const odd = stream(
     eventHub('readings', { schema: z.object({ 'marker"]': z.string(), toString: z.unknown().optional() }) }),

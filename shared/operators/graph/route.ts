@@ -1,4 +1,5 @@
-import { type Branch, branchesOf, isNode, type Node, type TimeLink } from '../../query/graph.js';
+import type { Branch, Node, TimeLink } from '../../query/graph.js';
+import { keepsEvents } from '../../query/kept-events.js';
 import type { Plan } from '../../query/plan.js';
 import { forSink, isUserStep, type Step } from '../../query/steps.js';
 import { groupBy } from '../../tasks/group-by.js';
@@ -34,22 +35,17 @@ export type Leg = Pick<Branch, 'steps' | 'times'> &
   Pick<End, 'inlet' | 'needsCopy' | 'dropsEvent'> & { readonly givesResults: boolean };
 
 /** The branches that lead to each inlet, in the order of the inlets. */
-export function legsOf({ nodes, isSimple }: Plan): (Leg & Branch)[] {
+export function legsOf(plan: Plan): (Leg & Branch)[] {
+  const { nodes, isSimple } = plan;
   const inlets = nodes.flatMap((node) => node.inputs.map(({ branches }) => ({ node, branches })));
-  const seesEvents = nodes.some(
-    (node) =>
-      node.kind === 'state' || branchesOf(node).some(({ from, steps }) => isNode(from) && steps.some(isUserStep)),
-  );
   return inlets.flatMap(({ node, branches }, inlet) =>
     branches.map((branch) => {
       const steps = node.kind === 'write' ? forSink(branch.steps) : branch.steps;
-      // Only SQL says what it holds. A builder's query may come to read the event while its rows are stored.
-      const dropsEvent = !seesEvents && 'holds' in node && node.holds !== undefined;
       return {
         ...branch,
         steps,
         inlet,
-        dropsEvent,
+        dropsEvent: !keepsEvents(plan, node),
         needsCopy: !isSimple && testsRows(node),
         givesResults: steps !== branch.steps,
       };
