@@ -51,7 +51,7 @@ async function preview(): Promise<void> {
   having(start, { disabled: reply.needsForce && !request.force, onclick: () => replay(request, reply) });
 }
 
-function describe({ events, recomputes, keeps, loses }: ResetPreview): Content {
+function describe({ events, recomputes, keeps, loses, leftovers }: ResetPreview): Content {
   const part = (tone: string, title: string, sentences: readonly string[]): Content =>
     sentences.length > 0 &&
     element(
@@ -62,6 +62,7 @@ function describe({ events, recomputes, keeps, loses }: ResetPreview): Content {
   return [
     element('p.message', `This replay reads ${counted(events, 'event')} from the source.`),
     part('error', 'It loses', loses),
+    part('error', 'It leaves behind', leftovers),
     part('good', 'It computes again', recomputes),
     part('idle', 'It leaves alone', keeps),
   ];
@@ -69,7 +70,7 @@ function describe({ events, recomputes, keeps, loses }: ResetPreview): Content {
 
 async function replay(
   { query, ...choice }: { query: string; from?: string; force: boolean },
-  { events, loses }: ResetPreview,
+  { events, loses, leftovers }: ResetPreview,
 ): Promise<void> {
   const name = having(element('input'), { required: true, autocomplete: 'off', ariaLabel: 'Name of the query' });
   name.oninput = () => name.setCustomValidity(name.value.trim() === query ? '' : `Type ${query}.`);
@@ -78,7 +79,7 @@ async function replay(
       'p',
       `It drops the state and reads ${counted(events, 'event')} again. New events wait until it has caught up.`,
     ),
-    loses.map((sentence) => element('p.error', sentence)),
+    [...loses, ...leftovers].map((sentence) => element('p.error', sentence)),
     element('p.muted', 'Type the name of the query to go on.'),
     name,
   ];

@@ -46,8 +46,13 @@ export function addControl(program: Command): void {
     });
 }
 
-function formatPreview({ query, events, recomputes, keeps, loses }: ResetPreview): string {
-  const parts = { 'It computes again:': recomputes, 'It leaves alone:': keeps, 'It loses:': loses };
+function formatPreview({ query, events, recomputes, keeps, loses, leftovers }: ResetPreview): string {
+  const parts = {
+    'It computes again:': recomputes,
+    'It leaves alone:': keeps,
+    'It loses:': loses,
+    'It leaves behind:': leftovers,
+  };
   const lines = Object.entries(parts).flatMap(([title, sentences]) =>
     sentences.length === 0 ? [] : [title, ...sentences.map((sentence) => `  ${printable(sentence)}`)],
   );

@@ -1,6 +1,6 @@
 import { createInterface } from 'node:readline/promises';
 import { setTimeout as sleep } from 'node:timers/promises';
-import { type ResetPreview, ROWS_RENAMED } from '../../shared/engine/replay/preview.js';
+import type { ResetPreview } from '../../shared/engine/replay/preview.js';
 import type { QueryStatus } from '../../shared/status/status.js';
 import { counted } from '../../shared/status/words.js';
 import type { Client } from '../control/client.js';
@@ -20,13 +20,12 @@ export async function offerResets(
 ): Promise<void> {
   for (const [query, refusal] of refused) {
     if (refused.size > 1 && !(await refusals(client, signal)).has(query)) continue;
+    // The preview's leftovers are not shown, since `clear` deletes those rows.
     const { events, loses, needsForce: force } = await client.get<ResetPreview>(['queries', query, 'reset']);
     signal.throwIfAborted();
     const effect = `That deletes its rows from the local Cosmos DB, and reads ${counted(events, 'event')} again.`;
-    // The warning of old rows does not hold where they are deleted.
-    const losses = loses.filter((each) => !each.startsWith(ROWS_RENAMED));
     console.warn(
-      `${printable(refusal)}\nTo reset "${query}" now, type r and press Enter. ${printable([effect, ...losses].join(' '))}`,
+      `${printable(refusal)}\nTo reset "${query}" now, type r and press Enter. ${printable([effect, ...loses].join(' '))}`,
     );
 
     const decided = new AbortController();

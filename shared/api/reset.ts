@@ -28,10 +28,10 @@ export async function reset(engine: Engine, request: ApiRequest): Promise<void> 
   await engine.reset(start, { check: refuseHarm });
 }
 
-function refuseHarm({ query, needsForce, loses }: ResetPreview): void {
+function refuseHarm({ query, needsForce, loses, leftovers }: ResetPreview): void {
   if (!needsForce) return;
   throw new QueryError(
-    `Query "${query}" was not reset. ${loses.join(' ')} To accept that, add --force, or "force":true.`,
+    `Query "${query}" was not reset. ${[...loses, ...leftovers].join(' ')} To accept that, add --force, or "force":true.`,
   );
 }
 

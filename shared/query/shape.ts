@@ -31,11 +31,15 @@ export function shapeOf(plan: Plan): Shape {
   };
 }
 
+export function isOfGraph(shape: Shape): boolean {
+  return 'operators' in shape;
+}
+
 export function shapeChanges(stored: Shape, current: Shape): string[] {
   // A simple query and a graph have different parts, and a list of those would hide what happened.
   const parts = Object.keys({ ...stored, ...current });
   const shown =
-    'operators' in stored === 'operators' in current
+    isOfGraph(stored) === isOfGraph(current)
       ? parts
       : parts.filter((part) => part === 'operators' || (part in stored && part in current));
   const textOf = (shape: Shape, part: string): string =>
@@ -51,9 +55,15 @@ export function shapeChanges(stored: Shape, current: Shape): string[] {
 
 /** Whether the result's rows may now be named by other keys or windows, so that new ones would not replace the old. */
 export function renamesRows(stored: Shape, current: Shape): boolean {
-  const isSimple = !('operators' in stored) && !('operators' in current);
-  const parts = isSimple ? ['source', 'duplicate check', 'computation', 'key', 'window'] : Object.keys(current);
-  return parts.some((part) => stored[part] !== current[part] && !NAMES_NO_ROW.test(part));
+  return partsThatNameRows(current).some((part) => stored[part] !== current[part]);
+}
+
+function partsThatNameRows(shape: Shape): string[] {
+  // In append mode custom state names a row by its event, and in update mode by its key.
+  const byMode = shape.computation === 'custom state' || /state( \d+)?\]$/.test(shape.operators ?? '') ? ['mode'] : [];
+  if (isOfGraph(shape)) return [...Object.keys(shape).filter((part) => !NAMES_NO_ROW.test(part)), ...byMode];
+  const byTime = shape.window === 'none' ? [] : ['event time'];
+  return ['source', 'duplicate check', 'computation', 'key', 'window', ...byTime, ...byMode];
 }
 
 const NAMES_NO_ROW = /^(shard count|stages|mode|filter on results)$| holds$/;

@@ -89,8 +89,8 @@ describe('old and new code side by side', () => {
 it('the preview of a reset warns of old rows where the keys or windows have changed, and only there', async () => {
   const rig = new Rig();
   await rig.feed(rig.start(), [reading()]);
-  const lossesOf = async (options) => (await rig.start(perMinute(options)).previewReset('earliest')).loses;
+  const leftoversOf = async (options) => (await rig.start(perMinute(options)).previewReset('earliest')).leftovers;
   for (const options of [{ key: 'value' }, { size: '1 hour' }])
-    expect(await lossesOf(options)).toEqual([expect.stringContaining('beside the new ones')]);
-  for (const options of [{}, { shards: 2 }, { mode: 'append' }]) expect(await lossesOf(options)).toEqual([]);
+    expect(await leftoversOf(options)).toEqual([expect.stringContaining('beside the new ones')]);
+  for (const options of [{}, { shards: 2 }, { mode: 'append' }]) expect(await leftoversOf(options)).toEqual([]);
 });

@@ -219,13 +219,15 @@ describe('sessions that were written with no ledger, as under format version 1,'
   it('are found in the sink, and removed where late events have joined them', async () => {
     shrink({ pageKeys: 2 });
     const { site, engine } = await bridged(true);
-    expect((await engine.previewReset('earliest')).loses).toEqual([]);
+    expect((await engine.previewReset('earliest')).leftovers).toEqual([]);
     await site.replay(engine);
     expect(site.counts()).toEqual([3, 1, 1, 3]);
   });
 
   it('are named in the preview if the sink cannot be read', async () => {
     const { engine } = await bridged(false);
-    expect((await engine.previewReset('earliest')).loses).toEqual([expect.stringContaining('no record of the rows')]);
+    expect((await engine.previewReset('earliest')).leftovers).toEqual([
+      expect.stringContaining('no record of the rows'),
+    ]);
   });
 });

@@ -177,7 +177,12 @@ test('a changed query fails its probe and still logs, until a confirmed reset', 
   });
 
   const preview = await app.get(`${QUERY}/reset?from=2024-06-01`);
-  expect(preview).toMatchObject({ windowsFrom: '2024-06-01T00:00:00.000Z', events: 7, loses: [expect.stringContaining('beside the new ones')], needsForce: false });
+  expect(preview).toMatchObject({
+    windowsFrom: '2024-06-01T00:00:00.000Z',
+    events: 7,
+    leftovers: [expect.stringContaining('beside the new ones')],
+    needsForce: false,
+  });
   expect(await asJson('reset', 'device-temps', '--preview', '--from', '2024-06-01')).toEqual(preview);
   expect((await tidemark('reset', 'device-temps', '--from', '2024-06-01')).output).toContain(preview.recomputes[0]);
   for (const bad of ['form=2024-06-01', 'force=yes'])

@@ -11,7 +11,7 @@ import type { Generation } from '../generation.js';
 import type { LogHead } from '../storage/layout.js';
 import { replayCommand } from './command.js';
 import { readWithheld } from './ledger.js';
-import { emitsFromMs, settledBy, wholeFromMs } from './reach.js';
+import { emitsFromMs, firstStartFrom, settledBy, wholeFromMs } from './reach.js';
 
 /** What a replay that has ended did and did not write. */
 export class Outcome {
@@ -41,8 +41,11 @@ export class Outcome {
 
   /** Whether the replay has written this row again if it is still part of the result. */
   covers([id, , startMs]: WrittenRow): boolean {
-    if (startMs === MIN_TIME || !this.generation.runtime.geometry.windows) return this.isWhole;
-    return startMs >= this.emitsFromMs && startMs > (this.withheld.get(id.slice(id.indexOf(':'))) ?? MIN_TIME);
+    const { windows } = this.generation.runtime.geometry;
+    if (startMs === MIN_TIME || !windows) return this.isWhole;
+    // After a change of window, an old row can start within the range and yet before the first new window.
+    if (startMs < firstStartFrom(windows, this.emitsFromMs)) return false;
+    return startMs > (this.withheld.get(id.slice(id.indexOf(':'))) ?? MIN_TIME);
   }
 
   /** What stays of an earlier dead letter. Nothing does if its event is now in a row, filtered out or set aside again. */

@@ -1,11 +1,12 @@
-import { canLoseRows, rowsCanLeave } from '../../operators/output/emitter.js';
+import { rowsCanLeave } from '../../operators/output/emitter.js';
 import { computationOf, dedupeOf, hasWatermark, joinsOf, onlyCopies, type Plan } from '../../query/plan.js';
 import { renamesRows } from '../../query/shape.js';
 import { formatTime, MIN_TIME } from '../../query/time.js';
 import type { Runtime } from '../runtime.js';
+import { leftoversOf } from './leftovers.js';
 import type { ReplayPlan } from './plan.js';
+import { firstStartFrom } from './reach.js';
 import type { Harm, ResetRequest } from './scope.js';
-import { canListRows } from './unlisted.js';
 
 /** What a reset would do, as the route and `--json` give it. Times are ISO 8601 UTC. */
 export interface ResetPreview {
@@ -20,18 +21,21 @@ export interface ResetPreview {
   readonly recomputes: readonly string[];
   readonly keeps: readonly string[];
   readonly loses: readonly string[];
+  /** Sentences on earlier rows that would stay in the sink beside the new ones. Deleting those first avoids this. */
+  readonly leftovers: readonly string[];
   /** Something would get worse, so the reset is refused unless it is forced. */
   readonly needsForce: boolean;
 }
-
-export const ROWS_RENAMED = "The query's keys, windows or operators have changed.";
 
 export function previewOf(runtime: Runtime, request: ResetRequest, replay: ReplayPlan): ResetPreview {
   const { plan, geometry } = runtime;
   const { starts, emitsFromMs, replay: found } = replay.beginning;
   const { windows } = geometry;
-  const windowsFromMs = windows?.areSessions ? emitsFromMs : (windows?.startAfter(emitsFromMs - 1) ?? MIN_TIME);
+  const windowsFromMs = windows ? firstStartFrom(windows, emitsFromMs) : MIN_TIME;
   const words = windows ? aboutWindows(runtime, request, replay, windowsFromMs) : aboutOthers(runtime, request, replay);
+  const leftovers = leftoversOf(runtime, replay);
+  // Open windows are lost already if the state that had them cannot be read.
+  const harms = replay.harm === 'open-windows' ? replay.past?.isOfSameSource === true : replay.harm !== undefined;
   return {
     query: plan.name,
     from: formatTime(request.fromMs),
@@ -43,37 +47,26 @@ export function previewOf(runtime: Runtime, request: ResetRequest, replay: Repla
       ...(replay.harm ? [describeHarm(runtime, replay.harm, replay, windowsFromMs)] : []),
       ...lesserLosses(runtime, replay),
     ],
-    // Open windows are lost already if the state that had them cannot be read.
-    needsForce: replay.harm === 'open-windows' ? replay.past?.isOfSameSource === true : replay.harm !== undefined,
+    leftovers: leftovers.sentences,
+    needsForce: harms || leftovers.needsForce,
   };
 }
 
 /** What no other way of going on would avoid. */
 function lesserLosses(runtime: Runtime, { beginning, isWhole, past }: ReplayPlan): string[] {
   const { plan } = runtime;
-  const leavesOldRows = plan.sink.keyed && past !== undefined && renamesRows(past.control.shape, beginning.shape);
+  const isRenamed = past !== undefined && renamesRows(past.control.shape, beginning.shape);
   const lost = Object.values(beginning.replay.ranges).reduce((sum, range) => sum + range.lost, 0);
-  const cannotRemove = !beginning.hasLedger && canLoseRows(plan) && !canListRows(runtime);
-  const hearsNoRemovals = !plan.sink.keyed && plan.mode !== 'complete' && rowsCanLeave(plan);
+  const hearsNoRemovals = !plan.sink.keyed && plan.mode !== 'complete' && (isRenamed || rowsCanLeave(plan));
   return [
     ...(hearsNoRemovals
       ? [
           `${plan.sink.label} gets the rows in the range again under a new generation, and is not told which earlier rows are no longer part of the result. Its receiver must drop those of earlier generations in the range.`,
         ]
       : []),
-    ...(leavesOldRows
-      ? [
-          `${ROWS_RENAMED} Rows that it wrote before can stay in ${plan.sink.label} beside the new ones, and a total over both would count events twice. Delete them first, or write to a new place.`,
-        ]
-      : []),
     ...(lost > 0 ? [`The source has dropped events before the query read them: ${lost.toLocaleString('en-US')}.`] : []),
     ...(dedupeOf(plan)?.withinWatermark === false && !isWhole
       ? ['dropDuplicates forgets the values of events that the source no longer has.']
-      : []),
-    ...(cannotRemove
-      ? [
-          `The query has no record of the rows that it wrote before its state was upgraded, damaged or wiped. Those that the replay does not compute again stay in ${plan.sink.label}, so delete its rows in the range first.`,
-        ]
       : []),
   ];
 }
@@ -173,12 +166,13 @@ function describeHarm(
   const cause = isWhole
     ? `events before ${formatTime(fromMs)} are not read`
     : 'the source no longer has their first events';
+  const stale = 'A row that it does not write again would keep its old value.';
   if (stateOf(plan) === 'other') {
-    return `The query keeps state that depends on all earlier events, and that cannot be computed again, as ${cause}. It would start from nothing, and its rows would replace those in the sink.`;
+    return `The query keeps state that depends on all earlier events, and that cannot be computed again, as ${cause}. It would start from nothing, and its rows would replace those in the sink. ${stale}`;
   }
   return stateOf(plan) === 'custom'
-    ? `The keys' custom state cannot be computed again, as ${cause}. It would start from nothing, and its rows would replace those in the sink.`
-    : `The running totals cannot be computed again, as ${cause}. They would start from zero, and replace the totals in the sink.`;
+    ? `The keys' custom state cannot be computed again, as ${cause}. It would start from nothing, and its rows would replace those in the sink. ${stale}`
+    : `The running totals cannot be computed again, as ${cause}. They would start from zero, and replace the totals in the sink. ${stale}`;
 }
 
 function stateOf(plan: Plan): 'totals' | 'custom' | 'other' {

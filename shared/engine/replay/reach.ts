@@ -1,7 +1,13 @@
+import type { Windows } from '../../operators/graph/geometry.js';
 import type { Item } from '../../operators/item.js';
 import { MAX_TIME, MIN_TIME, shifted } from '../../query/time.js';
 import type { Runtime } from '../runtime.js';
 import type { ControlHead, Cursor } from '../storage/layout.js';
+
+/** The least start that a window can have at or after this time. */
+export function firstStartFrom(windows: Windows, timeMs: number): number {
+  return windows.areSessions ? timeMs : windows.startAfter(timeMs - 1);
+}
 
 /** The least start of a window that holds no event up to this time, and no duplicate of one. */
 export function wholeFromMs({ geometry }: Runtime, goneMs: number): number {

@@ -2,7 +2,7 @@ import { hasWatermark, onlyCopies } from '../../query/plan.js';
 import { MAX_TIME, MIN_TIME } from '../../query/time.js';
 import type { Runtime } from '../runtime.js';
 import { openSessionsFrom, type Past } from './past.js';
-import { wholeFromMs } from './reach.js';
+import { firstStartFrom, wholeFromMs } from './reach.js';
 import type { Retained } from './retained.js';
 
 export interface ResetRequest {
@@ -53,7 +53,7 @@ export async function scopeOfWindows(
   const fromMs = request.force ? request.fromMs : Math.min(request.fromMs, neededMs);
   const emitsFromMs = Math.max(fromMs, wholeFromMs(runtime, goneMs));
 
-  const firstOf = (ms: number): number => (windows.areSessions ? ms : windows.startAfter(ms - 1));
+  const firstOf = (ms: number): number => firstStartFrom(windows, ms);
   const scope = {
     fromMs,
     emitsFromMs,
