@@ -7,9 +7,10 @@ import { narrowed, shapeChanges, shapeOf } from '../query/shape.js';
 import { END_OF_INPUT, MIN_TIME } from '../query/time.js';
 import { all, Cached, inParallel } from '../tasks/concurrency.js';
 import { Control } from './control/control.js';
-import { collectGarbage, Retirement } from './control/garbage.js';
+import { collectGarbage } from './control/garbage.js';
 import { inspect, type Inspection } from './control/inspect.js';
 import { type Problem, Problems } from './control/problems.js';
+import { Retirement } from './control/retirement.js';
 import { Upkeep } from './control/upkeep.js';
 import { watchOutput } from './control/watch.js';
 import {
@@ -29,7 +30,7 @@ import { previewOf, type ResetPreview } from './replay/preview.js';
 import type { ResetRequest } from './replay/scope.js';
 import { createRuntime, type Ports, type Runtime, VIEW_MAX_AGE_MS } from './runtime.js';
 import type { ControlHead } from './storage/layout.js';
-import { advance, takeUnserved } from './timer.js';
+import { runTick, takeUnserved } from './timer.js';
 
 const SILENT: Observer = { progress: () => undefined, warn: () => undefined };
 
@@ -81,14 +82,14 @@ export class Engine {
       const control = await this.view.refresh();
       await this.withFeed(async (feed) => {
         // Garbage is collected during an outage of the sink or the source too.
-        const advanced = advance(feed, this.listening(observer), () => this.isRunning(feed));
-        await all([advanced, advanced.catch(() => undefined).then(() => collectGarbage(feed.generation))]);
+        const ticked = runTick(feed, this.listening(observer), () => this.isRunning(feed));
+        await all([ticked, ticked.catch(() => undefined).then(() => collectGarbage(feed.generation))]);
         if (isGenerationOf(feed, control)) await this.upkeep.run(feed.generation, control);
       });
     });
   }
 
-  /** For the status: where the ticks since the last call had to do the trigger's work. */
+  /** For the status: the partitions in which the ticks since the last call had to do the trigger's work. */
   takeUnserved(): string[] {
     return this.feed ? takeUnserved(this.feed) : [];
   }
@@ -129,7 +130,7 @@ export class Engine {
   async reset(from: 'earliest' | Date, { force = false, check }: ResetOptions = {}): Promise<ControlHead> {
     const problems = await this.problems.list();
     const current = await this.control.reopen();
-    // What is logged may be gone from the source. A state that cannot take it is no reason not to reset.
+    // What is logged may be gone from the source, so it is applied first. If that fails, the reset is needed all the more.
     await this.withFeed((feed) => feed.applyLogged()).catch(() => undefined);
     const request = requestOf(from, force);
     const replay = await planReplay(this.runtime, current, problems, request);

@@ -12,7 +12,8 @@ import { Raiser } from './log/raiser.js';
 import { Pacing } from './pacing.js';
 import { applyAndDeliver, writeBatch } from './protocol.js';
 import { Reporter } from './reporter.js';
-import { cursorOf, type LogHead } from './storage/layout.js';
+import { cursorOf } from './storage/heads.js';
+import type { LogHead } from './storage/layout.js';
 
 /** Takes a generation's events through Log, Apply and delivery, from the trigger or straight from the source. */
 export class Feed {
@@ -61,9 +62,9 @@ export class Feed {
     // A source that was made again counts from 0, which would pass for a repeat.
     if (!isNext) await all<unknown>([this.generation.partitions({ fresh: true }), log.refresh()]);
     this.ends.note(partition, end);
-    const errand = { goals: new Map([[partition, end]]), given: hasHoles ? [] : events, observer, isRunning };
+    const request = { goals: new Map([[partition, end]]), given: hasHoles ? [] : events, observer, isRunning };
     const { number } = await log.head();
-    await new CatchUp(this, [...new Set([...(await this.generation.partitions()), partition])], errand).run();
+    await new CatchUp(this, [...new Set([...(await this.generation.partitions()), partition])], request).run();
     // A repeated batch may be the retry of one that failed after it was logged.
     if ((await log.head()).number === number) await this.take(log, observer, () => log.append([], 0));
   }
@@ -89,7 +90,7 @@ export class Feed {
     }
   }
 
-  /** The timer is one instance. Where the shards together are more than one may hold, it holds one at a time. */
+  /** Applies every shard on this instance. If their states do not fit in its memory together, it loads one at a time. */
   applyAll(intervalMs: number): Promise<void> {
     const { generation } = this;
     return this.guard(async () => {

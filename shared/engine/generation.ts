@@ -14,13 +14,10 @@ import { Timeline } from './log/timeline.js';
 import { closedMs } from './replay/reach.js';
 import type { Runtime } from './runtime.js';
 import { bySource } from './sources.js';
+import { cursorOf, cursorsWith, firstLogHead, firstShardHead } from './storage/heads.js';
 import { Journal } from './storage/journal.js';
 import {
   type ControlHead,
-  cursorOf,
-  cursorsWith,
-  firstLogHead,
-  firstShardHead,
   type GenerationId,
   type InheritedHead,
   inheritedSpace,
@@ -102,7 +99,10 @@ export class Generation {
     return (await this.topology({ fresh })).partitions;
   }
 
-  /** The shards that a partition's batches apply. Any partition applies a lone shard, and each source deals several out. */
+  /**
+   * The shards that a partition's batches apply. A lone shard is everyone's, and several are shared out among each
+   * source's partitions.
+   */
   async shardsRunBy(partition: string): Promise<readonly Shard[]> {
     const { plan } = this.runtime;
     const partitions = bySource(plan, await this.partitions()).get(sourceAt(plan, partition)) ?? [];
@@ -125,7 +125,10 @@ export class Generation {
     return this.shards.length === 1 || (entries <= maxStateEntries && bytes <= maxStateBytes);
   }
 
-  /** A window can be left out, but a running total, custom state or a whole table that misses events would replace a right one. */
+  /**
+   * Stops a replay that retention has overtaken, if it needs every event. It can leave out a window, but a running total,
+   * custom state or a whole table would come out short and replace a right one.
+   */
   private checkGaps(partition: string, gaps: readonly Span[]): void {
     const { plan, geometry } = this.runtime;
     const { ranges, restarts, isForced } = this.control.replay!;
@@ -142,7 +145,10 @@ export class Generation {
     return (!hasWatermark(plan) || plan.mode === 'complete') && this.shards.some(({ head }) => head.replays);
   }
 
-  /** No earlier generation counted this row, and its windows had closed. So it is in no row unless the replay writes them. */
+  /**
+   * No earlier generation counted this row, and its windows had closed. So it is in no row unless the replay writes
+   * them.
+   */
   private isDoubtful({ partition, sequenceNumber, timeMs }: Item): boolean {
     const { ranges } = this.control.replay!;
     const { windows } = this.runtime.geometry;

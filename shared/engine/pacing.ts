@@ -11,7 +11,10 @@ import type { LogHead } from './storage/layout.js';
 const BACKLOG_AGE_MS = 10_000;
 /** While a backlog drains, and with several shards, batches are applied together about this often. */
 const COMBINE_MS = 1000;
-/** With several shards, a commit writes a row for each and an Apply reads every log. These keep both rates level. */
+/**
+ * With several shards, a commit writes a row for each and an Apply reads every log. So the waits grow with their numbers,
+ * and the rate of calls does not.
+ */
 const REST_PER_SHARD_MS = 25;
 const POLL_MS_PER_PARTITION = 125;
 /** A shard takes turns for about this long, and leaves the rest to the next call. */
@@ -75,7 +78,7 @@ export class Pacing {
     return { intervalMs: Math.max(plan.triggerMs, pollMs, polls || moreIsComing ? COMBINE_MS : 0), polls };
   }
 
-  /** Lets the next batch grow, where a commit is dear: other instances race for the shard, or it feeds many shards. */
+  /** Lets the next batch grow, where a commit is costly: other instances race for the shard, or it feeds many shards. */
   async rest(): Promise<void> {
     const { shards, runtime } = this.generation;
     const restMs =

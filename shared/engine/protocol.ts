@@ -1,7 +1,10 @@
 import { inParallel } from '../tasks/concurrency.js';
 import type { ApplyOptions, Shard } from './apply/shard.js';
 
-/** Hears whether a shard's last turn left work, and gives the options of its next, if any. No result depends on it. */
+/**
+ * A turn is one commit of a shard. This hears whether the last turn left work, and gives the options of the next, or
+ * undefined to stop. No result depends on it.
+ */
 export type Turns = (leftWork?: boolean) => Promise<ApplyOptions | undefined> | ApplyOptions | undefined;
 
 /**

@@ -1,17 +1,16 @@
 import { type Geometry, geometryOf } from '../operators/graph/geometry.js';
 import { Graph } from '../operators/graph/graph.js';
-import { JoinTable } from '../operators/graph/join-table.js';
-import type { JoinTables } from '../operators/graph/steps.js';
 import type { Clock, Random } from '../ports/clock.js';
 import type { Environment } from '../ports/environment.js';
-import type { LoadReference, Reference } from '../ports/reference.js';
+import type { Reference } from '../ports/reference.js';
 import type { SinkWriter } from '../ports/sink.js';
 import type { SourceLog, Topology } from '../ports/source.js';
 import type { Store } from '../ports/store.js';
-import { joinsOf, type NamedSource, type Plan, stepsFrom } from '../query/plan.js';
-import type { JoinStep, Row, Step } from '../query/steps.js';
-import { all, Cached } from '../tasks/concurrency.js';
+import type { Plan } from '../query/plan.js';
+import type { Row } from '../query/steps.js';
+import { Cached } from '../tasks/concurrency.js';
 import { Tap } from './deliver/tap.js';
+import { References } from './references.js';
 
 /** All that the engine knows of the world. */
 export interface Ports {
@@ -57,30 +56,4 @@ export function createRuntime(plan: Plan, ports: Ports): Runtime {
     references: new References(plan, ports),
     tap: new Tap(ports.store, ports.clock, plan.name),
   };
-}
-
-/** A query's reference data. When a refresh fails the batch waits, rather than join with rows that may be wrong. */
-export class References {
-  private readonly tables: ReadonlyMap<Step, Cached<[JoinStep, JoinTable]>>;
-
-  constructor(
-    private readonly plan: Plan,
-    { environment, clock, referenceRows }: Pick<Ports, 'environment' | 'clock' | 'referenceRows'>,
-  ) {
-    const rowsOf: LoadReference = async (reference) =>
-      (referenceRows?.(reference as Reference<Row>) as never) ?? (await reference.load(environment, rowsOf));
-    const load = async (join: JoinStep): Promise<[JoinStep, JoinTable]> => [
-      join,
-      new JoinTable(join, await rowsOf(join.reference)),
-    ];
-    this.tables = new Map(
-      joinsOf(plan).map((join) => [join, new Cached(clock, join.reference.refreshMs, () => load(join))]),
-    );
-  }
-
-  /** For the steps that Log runs on a source's events, or with no source those that Apply runs. */
-  async tablesFor(source?: NamedSource): Promise<JoinTables> {
-    const steps = this.tables.size === 0 ? [] : stepsFrom(this.plan, source);
-    return new Map(await all(steps.flatMap((step) => this.tables.get(step)?.get() ?? [])));
-  }
 }

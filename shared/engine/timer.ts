@@ -13,7 +13,7 @@ import type { LogHead } from './storage/layout.js';
 const TRAILS_FOR_MS = 60_000;
 
 /** Does what no event will: delivers, reads what the host skipped, raises watermarks, and applies what is overdue. */
-export async function advance(feed: Feed, observer: Observer, isRunning: () => Promise<boolean>): Promise<void> {
+export async function runTick(feed: Feed, observer: Observer, isRunning: () => Promise<boolean>): Promise<void> {
   const { generation } = feed;
   const { plan } = generation.runtime;
   await feed.settle();
@@ -43,7 +43,7 @@ export function takeUnserved({ generation: { runtime }, fetchedFromMs }: Feed): 
   return unserved;
 }
 
-/** The partition and its end, unless a trigger is reading it. */
+/** The partition and its end, as a goal for catching up. Empty if a trigger is reading it. */
 async function tailOf(feed: Feed, partition: string): Promise<[string, number][]> {
   const { plan, clock, hostWaitMs } = feed.generation.runtime;
   const { sequenceNumber, readMs, hold, replay } = (await feed.generation.log(partition).head()).value;
@@ -51,12 +51,12 @@ async function tailOf(feed: Feed, partition: string): Promise<[string, number][]
   if (isLive && !hasElapsed(clock, readMs, hostWaitMs + SKIPPED_AFTER_MS)) return [];
   const end = await feed.ends.ask(partition);
   if (end < sequenceNumber && hasElapsed(clock, readMs, TRAILS_FOR_MS))
-    await checkHolds(feed, partition, sequenceNumber - 1);
+    await checkSameSource(feed, partition, sequenceNumber - 1);
   return [[partition, end]];
 }
 
-/** A source that lacks an event which was read from it has started its numbers again. */
-async function checkHolds({ generation, ends }: Feed, partition: string, sequenceNumber: number): Promise<void> {
+/** Throws if the source has yet to reach an event that was read from it, since it must have been made again. */
+async function checkSameSource({ generation, ends }: Feed, partition: string, sequenceNumber: number): Promise<void> {
   const { plan, source } = generation.runtime;
   for await (const events of source.read(partition, { sequenceNumber, element: 0 }, sequenceNumber + 1)) {
     if (events.length > 0) return void ends.note(partition, sequenceNumber + 1);

@@ -4,13 +4,16 @@ export type Outline = (ReadonlyMap<string, Outline> & { readonly kind?: ValueKin
 /** What a value is when it is not null. An outline has it only where the schema leaves no doubt. */
 export type ValueKind = 'text' | 'number' | 'bigint' | 'boolean' | 'time' | 'object';
 
-/** That of a number, a text or a time. */
+/** The outline of a number, a text or a time. */
 export const NO_FIELDS: Outline = new Map();
 
-/** No field. Where it is needed of a row, the row must not have undefined in place of a field that it lacks. */
+/**
+ * A stand-in for a field's name. Where it is needed, a row must leave out the fields that it lacks, and not set them to
+ * undefined.
+ */
 export const PRESENCE = '';
 
-/** That of a value which has one of these outlines, or the fields of them all. */
+/** The outline of a value which has one of these outlines, or the fields of them all. */
 export function eitherOutline(outlines: readonly Outline[]): Outline {
   const known = outlines.filter((outline) => outline !== undefined);
   if (known.length < outlines.length) return undefined;

@@ -48,7 +48,7 @@ export interface Growth<Cell> {
  */
 export interface Fold<Value = unknown, Cell = unknown, Result = unknown> {
   readonly name: string;
-  /** Its stored name is marked, since an aggregate that a user defined earlier may have the same one. */
+  /** Its stored name gets a mark, to tell it from a user's aggregate that had this name before it was built in. */
   readonly isMarked?: boolean;
   /** An empty accumulator's numbers, or what makes one that lies in a single column. */
   readonly empty: readonly number[] | (() => Cell);

@@ -33,7 +33,7 @@ export function argument(what: string, rows: unknown): Flow {
   return flow;
 }
 
-export function named(rows: object, what: string, given: readonly unknown[]): readonly string[] {
+export function namedFields(rows: object, what: string, given: readonly unknown[]): readonly string[] {
   const fields = checkFields(what, given);
   needFields(own(rows), what, fields);
   return fields;
@@ -46,7 +46,7 @@ export function keyFields(rows: object, what: string, given: readonly unknown[])
 }
 
 export function timeField(rows: object, given: unknown): string {
-  const [field] = named(rows, 'The event time', [given]);
+  const [field] = namedFields(rows, 'The event time', [given]);
   needKind(own(rows), 'The event time', field, 'time');
   return field;
 }

@@ -8,7 +8,7 @@ import {
   flowOf,
   joinedWith,
   keyFields,
-  named,
+  namedFields,
   own,
   setFlow,
   timeField,
@@ -166,7 +166,7 @@ export abstract class Rows<Row, Time extends Timing> {
 /** Rows that each come once, and stand. */
 export class Stream<Row, Time extends Timing = 'none'> extends Rows<Row, Time> {
   select<const Field = never>(...fields: CheckedPath<Row, Field>[]): Stream<Selected<Row, Field & string>, Time> {
-    return this.#then({ kind: 'select', fields: named(this, 'select', fields) });
+    return this.#then({ kind: 'select', fields: namedFields(this, 'select', fields) });
   }
 
   map<Next extends CheckedRow<Next>>(change: (row: Row, event: EventMetadata) => Next): Stream<Next, Time> {
@@ -246,7 +246,7 @@ export class Results<out Row, Mode extends OutputMode> extends Rows<Row, 'waterm
   declare readonly [modes]?: { takes(mode: Mode): void };
 
   select<const Field = never>(...fields: CheckedPath<Row, Field>[]): Results<Selected<Row, Field & string>, Mode> {
-    return this.#then({ kind: 'select', fields: named(this, 'select', fields) });
+    return this.#then({ kind: 'select', fields: namedFields(this, 'select', fields) });
   }
 
   map<Next extends CheckedRow<Next, object>>(change: (row: Row) => Next): Results<Next, Mode> {

@@ -95,7 +95,7 @@ export function checkCount(what: string, count: number, most: number): number {
   throw new QueryError(`${what} is ${shown(count)}. Use a whole number from 1 to ${most}.`);
 }
 
-/** It can name a consumer group, as a query's name does. A group's name has 50 characters, and ours add a suffix. */
+/** Whether it can name a consumer group, as a query's name must. Azure allows 50 characters, and we add a suffix. */
 export function isGroupName(name: unknown): name is string {
   return typeof name === 'string' && /^[a-z](?:[a-z0-9-]{0,38}[a-z0-9])?$/.test(name) && !name.endsWith('-repair');
 }

@@ -39,7 +39,10 @@ interface Keyed {
 }
 
 interface Holding {
-  /** The fields of the rows that it stores, where those were cut down to what is read later. A changed query may need no other. */
+  /**
+   * Set where SQL has cut the stored rows down to the fields that are read later. An edit that reads another is
+   * refused.
+   */
   readonly holds?: readonly string[];
 }
 
@@ -163,6 +166,11 @@ export function isNode(from: Source<Row> | Node): from is Node {
 
 export function branchesOf({ inputs }: Node): Branch[] {
   return inputs.flatMap(({ branches }) => branches);
+}
+
+/** Whether a branch has the time columns of what it comes from, neither moved nor shifted. */
+export function keepsTimes(times: readonly TimeLink[]): boolean {
+  return times.every(({ column, shiftMs }, at) => column === at && shiftMs === 0);
 }
 
 /** How many time columns a flow has. */

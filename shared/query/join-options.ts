@@ -1,13 +1,13 @@
 import { QueryError } from '../ports/errors.js';
-import type { Outline } from '../ports/outline.js';
 import type { Reference } from '../ports/reference.js';
-import { checkFields, checkFunction, checkOptions, isNamed, shown } from './checks.js';
+import { checkFields, checkFunction, checkOptions } from './checks.js';
 import { type Duration, parseDuration } from './duration.js';
 import { withStep } from './flows/flow.js';
 import { asOfJoin, join } from './flows/join.js';
 import type { Flow, Join, JoinType } from './graph.js';
 import { needComparable, needFields, needFieldsIn, needKeys, needKind, outlineOf } from './known-fields.js';
 import type { CheckedJoinKey } from './mistakes.js';
+import { rowsInCode } from './rows-in-code.js';
 import type { Row } from './steps.js';
 import type { FieldOf, Flat, KeyField, PathOf, ValueAt } from './types.js';
 import type { CalendarWindow, FixedWindow } from './windows.js';
@@ -159,32 +159,4 @@ function boundsOf(left: Flow, right: Flow, { within, window }: Untyped): Join['b
 
 function offset(length: Duration = '0 ms'): Join['bounds'][0] {
   return { kind: 'offset', ms: parseDuration(length, 'within', 0) };
-}
-
-function rowsInCode(rows: readonly Row[]): Reference<Row> {
-  const stray = rows.findIndex((row) => !isNamed(row));
-  if (stray >= 0)
-    throw new QueryError(
-      `The array to join has ${shown(rows[stray])} where a row belongs. Give objects, as in [{ device: 'd1' }].`,
-    );
-  const names = new Set(rows.flatMap((row) => Object.keys(row)));
-  return {
-    label: `${rows.length} rows in code`,
-    refreshMs: Infinity,
-    resources: [],
-    rows,
-    outline:
-      rows.length === 0
-        ? undefined
-        : new Map([...names].map((name) => [name, outlineOfValues(rows.map((row) => row[name]))])),
-    load: () => Promise.resolve(rows),
-  };
-}
-
-function outlineOfValues(values: readonly unknown[]): Outline {
-  const [type, other] = new Set(
-    values.filter((value) => value !== undefined && value !== null).map((value) => typeof value),
-  );
-  if (other || (type !== 'string' && type !== 'number')) return undefined;
-  return Object.assign(new Map(), { kind: type === 'string' ? 'text' : type } as const);
 }

@@ -93,7 +93,7 @@ export function longestDelayMs({ sources }: Arrangement): number {
   return Math.max(...sources.map(({ watermark }) => watermark?.delayMs ?? 0));
 }
 
-/** Of all its stages together. Those of stage 0 are numbered first. */
+/** How many shards all its stages have together. Those of stage 0 are numbered first. */
 export function allShards({ stages, shards }: Plan): number {
   return (stages.at(-1)! + 1) * shards;
 }
@@ -127,7 +127,7 @@ export function joinsOf({ nodes }: Arrangement): JoinStep[] {
   return [...new Set(steps.filter((step) => step.kind === 'join'))];
 }
 
-/** Those that a node's rows can reach. */
+/** The nodes that a node's rows can reach. */
 export function nodesAfter({ nodes }: Arrangement, node: Node): Node[] {
   const later = new Set([node]);
   for (const each of nodes) if (branchesOf(each).some(({ from }) => isNode(from) && later.has(from))) later.add(each);

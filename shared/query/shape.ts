@@ -2,7 +2,7 @@ import { describeAggregate } from './aggregate.js';
 import { describeColumn, describeNode, nameOf } from './describe.js';
 import { formatDuration } from './duration.js';
 import { historyOf } from './flows/over.js';
-import { type Flow, isNode, type Node } from './graph.js';
+import { type Flow, isNode, keepsTimes, type Node } from './graph.js';
 import { keepsEvents } from './kept-events.js';
 import { computationOf, dedupeOf, hasWatermark, nodesAfter, type Plan, stepsFrom } from './plan.js';
 import { describeWindow } from './windows.js';
@@ -81,7 +81,7 @@ export function narrowed(stored: Shape, current: Shape): Shape | undefined {
   return { ...stored, ...Object.fromEntries(parts.map((part) => [part, current[part]])) };
 }
 
-/** To store less does no harm. */
+/** The change to report if an operator must now hold fields that its stored rows lack. To hold fewer does no harm. */
 function lacking(part: string, stored: string | undefined, current: string | undefined): string[] {
   if (stored === undefined || current === undefined) return [];
   const fields = (JSON.parse(current) as string[]).filter((field) => !(JSON.parse(stored) as string[]).includes(field));
@@ -110,9 +110,8 @@ function graphShape(plan: Plan): Shape {
   const { nodes, stages } = plan;
   const describeInput = ({ branches, timing, changes }: Flow): string => {
     const names = branches.map(({ from, times }) => {
-      const isOwn = times.every(({ column, shiftMs }, at) => column === at && shiftMs === 0);
       const links = times.map(({ column, shiftMs }) => `${column}${shiftMs ? ` + ${formatDuration(shiftMs)}` : ''}`);
-      return `${isNode(from) ? nameOf(plan, from) : from.label}${isOwn ? '' : ` by time ${links.join(', ')}`}`;
+      return `${isNode(from) ? nameOf(plan, from) : from.label}${keepsTimes(times) ? '' : ` by time ${links.join(', ')}`}`;
     });
     return `${names.join(' + ')}${changes ? ', changing' : ''}${timing === 'watermark' ? '' : ', with no watermark'}`;
   };

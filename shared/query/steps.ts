@@ -77,7 +77,10 @@ export function isRowStep(step: Step): boolean {
   return step.kind === 'select' || step.kind === 'map' || step.kind === 'filter';
 }
 
-/** For steps that lead to the sink: others whose last one gives result rows, or if there are none these very steps. */
+/**
+ * For steps that lead to the sink: the same with `runForSink` as the last. If it has none, this gives the very same
+ * array.
+ */
 export function forSink<Kind extends Step | RowStep>(steps: readonly Kind[]): readonly Kind[] {
   const last = steps.at(-1);
   return last?.kind === 'map' && last.runForSink ? steps.with(-1, { ...last, run: last.runForSink }) : steps;

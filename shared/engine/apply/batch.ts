@@ -11,17 +11,12 @@ import type { Segment } from '../log/partition-log.js';
 import { ledgerRecords } from '../replay/ledger.js';
 import { closedMs, emitsFromMs, settledBy } from '../replay/reach.js';
 import type { Runtime } from '../runtime.js';
+import { arrivedMs, cursorOf, cursorsWith, feedersOf, isEndingReplay, inputWatermarkMs } from '../storage/heads.js';
 import type { NewRecord } from '../storage/journal.js';
 import {
-  arrivedMs,
   type ControlHead,
   type Cursor,
-  cursorOf,
-  cursorsWith,
   DELTA,
-  feedersOf,
-  isEndingReplay,
-  inputWatermarkMs,
   RECORD_WEIGHT_BYTES,
   type ShardHead,
   SNAPSHOT,
@@ -125,7 +120,8 @@ export function computeBatch(runtime: Runtime, { state, executor, head }: Loaded
     const { body, bytes } = packBlocks(state.snapshot());
     checkLimit('maxStateBytes', snapshot.bytes, bytes);
     records.push({ kind: SNAPSHOT, body });
-    // One that deflates well is far quicker to read than its deltas, outdated or not.
+    // Noting `entries` puts off the next snapshot while the state only grows (snapshots.ts). That does not pay for
+    // one that deflates well, which is far quicker to read than its deltas.
     const isAsLarge = 2 * body.length > bytes && !plan.isSimple;
     [snapshot, deltaBytes] = [{ number: head.number + 1, bytes, entries: isAsLarge ? entries : undefined }, 0];
   }

@@ -2,7 +2,8 @@ import { decodeBlocks } from '../../codec/blocks.js';
 import { BUDGETS } from '../../ports/budgets.js';
 import type { Segment } from '../log/partition-log.js';
 import type { Runtime } from '../runtime.js';
-import { arrivedMs, type Cursor, cursorOf, feedersOf, type ShardHead } from '../storage/layout.js';
+import { arrivedMs, cursorOf, feedersOf } from '../storage/heads.js';
+import type { Cursor, ShardHead } from '../storage/layout.js';
 import type { Gathered } from './inbox.js';
 
 /** The segments of one turn. */

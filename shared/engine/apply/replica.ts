@@ -42,7 +42,7 @@ export class Replica {
   }
 
   /** Undoes uncommitted changes, and has the next `load` read what others have committed. */
-  doubt(): void {
+  invalidate(): void {
     this.copy?.state.rollback();
     this.head = undefined;
   }

@@ -2,16 +2,9 @@ import { hasElapsed, Queue } from '../../tasks/concurrency.js';
 import { Outbox } from '../deliver/outbox.js';
 import { missingRecord, StateLimitError } from '../errors.js';
 import type { Runtime } from '../runtime.js';
+import { feedersOf, isClosing, isEndingReplay } from '../storage/heads.js';
 import type { Journal } from '../storage/journal.js';
-import {
-  type ControlHead,
-  feedersOf,
-  isClosing,
-  isEndingReplay,
-  type ShardHead,
-  upstreamName,
-  upstreamShard,
-} from '../storage/layout.js';
+import { type ControlHead, type ShardHead, upstreamName, upstreamShard } from '../storage/layout.js';
 import { computeBatch } from './batch.js';
 import { Inbox } from './inbox.js';
 import { chooseSegments, type Chosen } from './merge-order.js';
@@ -36,7 +29,10 @@ export interface ShardSetting {
 
 const LEAST_REST_MS = 10;
 const MOST_REST_MS = 2000;
-/** A loser soon tries again, and it is the winners that rest, or the same few would win every time. */
+/**
+ * The loser of a race tries again soon, and rests only after it has won. Otherwise the same few instances would always
+ * win.
+ */
 const MOST_RETRY_MS = 200;
 /** A copy of the state that no turn has used for this long, beyond the trigger interval, is not worth its memory. */
 const KEEP_STATE_MS = 300_000;
@@ -112,8 +108,8 @@ export class Shard {
     let fullUnder: number | undefined;
     let most = Infinity;
     while (this.hasWork(intervalMs, polls)) {
-      // Among rivals the copy is probably behind, and reading first is cheaper than losing first.
-      if (polls || this.restMs > 0) this.replica.doubt();
+      // Where other instances commit too, the copy is probably behind, and a read is cheaper than a lost commit.
+      if (polls || this.restMs > 0) this.replica.invalidate();
       const loaded = await this.load();
       if (!this.hasWork(intervalMs, polls)) return false;
 
@@ -121,7 +117,7 @@ export class Shard {
       if (!chosen) {
         if (holeUnder === loaded.head.number) throw missingRecord('log', this.journal.space);
         holeUnder = loaded.head.number;
-        this.replica.doubt();
+        this.replica.invalidate();
         continue;
       }
       if (chosen.segments.size === 0 && !this.isUnfinished() && !this.timerIsDue()) return false;
@@ -130,7 +126,7 @@ export class Shard {
       try {
         isCommitted = await this.commit(loaded, chosen);
       } catch (error) {
-        // The segment that is furthest behind may free what the others need, or only several of them together.
+        // Tries the segment that is furthest behind alone, which may free state. If that was tried, takes all of them.
         if (!(error instanceof StateLimitError) || fullUnder === loaded.head.number) throw error;
         fullUnder = loaded.head.number;
         most = most === 1 ? Infinity : 1;
@@ -176,10 +172,10 @@ export class Shard {
         return true;
       }
     } catch (error) {
-      this.replica.doubt();
+      this.replica.invalidate();
       throw error;
     }
-    this.replica.doubt();
+    this.replica.invalidate();
     return false;
   }
 

@@ -6,8 +6,8 @@ import type { ShardHead } from '../storage/layout.js';
 const MOST_GROWTH = 8;
 
 /**
- * A snapshot saves a new instance from reading deltas that are outdated. Those that only made the state grow are not, so
- * where the last snapshot noted its entries, the state's size is taken to have grown as they have.
+ * A snapshot saves a new instance from reading deltas that later ones have outdated. A delta that only added entries is not
+ * outdated. So if the last snapshot noted its entries, the state's size is estimated by how their number has grown.
  */
 export function isSnapshotDue(
   plan: Plan,

@@ -1,8 +1,9 @@
 import { encodeBlocks } from '../../codec/blocks.js';
 import type { Graph } from '../../operators/graph/graph.js';
 import { Handover } from '../../operators/graph/handover.js';
+import { isClosing } from '../storage/heads.js';
 import type { NewRecord } from '../storage/journal.js';
-import { type Cursor, isClosing, segmentKind, type ShardHead, upstreamName, upstreamShard } from '../storage/layout.js';
+import { type Cursor, segmentKind, type ShardHead, upstreamName, upstreamShard } from '../storage/layout.js';
 
 /*
  * With several shards, a change of key starts a stage. A shard's commit writes segments and watermarks for the shards of

@@ -8,9 +8,9 @@ import { paceOf } from '../apply/merge-order.js';
 import { StateLimitError } from '../errors.js';
 import type { Feed } from '../feed.js';
 import { NO_HORIZON } from '../log/advance.js';
-import { cursorAt } from '../log/partition-log.js';
 import { bySource } from '../sources.js';
-import { type Cursor, cursorOf } from '../storage/layout.js';
+import { cursorAt, cursorOf } from '../storage/heads.js';
+import type { Cursor } from '../storage/layout.js';
 import { Lane } from './lane.js';
 
 /** A partition with unread events whose head has stood still this long has nobody reading it. */
@@ -20,10 +20,10 @@ export const READ_BUDGET_MS = 120_000;
 /** How long to wait, each time, for a partition that is behind and that somebody else was reading. */
 const WAITS_MS = [5, 10, 20, 40, 80, 160, 320, 640, 1280];
 
-export interface Errand {
+export interface CatchUpRequest {
   /** The partitions to read, each up to a sequence number. */
   readonly goals: ReadonlyMap<string, number>;
-  /** Events in a row from the host, for the one goal of a trigger. */
+  /** From a trigger, which has one goal: the host's events, if their numbers have no gap. */
   readonly given?: readonly SourceEvent[];
   readonly observer: Observer;
   isRunning(): Promise<boolean>;
@@ -45,7 +45,7 @@ export class CatchUp {
   constructor(
     private readonly feed: Feed,
     private readonly partitions: readonly string[],
-    private readonly errand: Errand,
+    private readonly request: CatchUpRequest,
   ) {
     const { runtime, shards } = feed.generation;
     const replaysByArrival = runtime.geometry.goesByArrival && shards.some(({ head }) => head.replays);
@@ -57,7 +57,7 @@ export class CatchUp {
     const beganMs = clock.now();
     try {
       while (await this.round()) {
-        if (hasElapsed(clock, beganMs, READ_BUDGET_MS) || !(await this.errand.isRunning())) return;
+        if (hasElapsed(clock, beganMs, READ_BUDGET_MS) || !(await this.request.isRunning())) return;
       }
     } finally {
       await Promise.allSettled([...this.lanes.values()].map((lane) => lane.close()));
@@ -66,13 +66,13 @@ export class CatchUp {
 
   /** False once every goal is reached. */
   private async round(): Promise<boolean> {
-    const { feed, errand } = this;
+    const { feed, request } = this;
     const { geometry, hostWaitMs } = feed.generation.runtime;
     // Partitions that are all live still lie apart by as long as the host holds their events.
     const leadMs = geometry.closes ? geometry.leadMs + hostWaitMs : 0;
-    const goals = [...errand.goals.keys()];
+    const goals = [...request.goals.keys()];
     await this.look(goals);
-    const open = goals.filter((partition) => this.isBelow(partition, errand.goals.get(partition)!));
+    const open = goals.filter((partition) => this.isBelow(partition, request.goals.get(partition)!));
     if (open.length === 0 && !this.isFull) return false;
     if (!this.keepsInStep) return this.step(open, () => MAX_TIME);
 
@@ -99,16 +99,16 @@ export class CatchUp {
     horizonOf: (partition: string) => number,
     among = 1,
   ): Promise<true> {
-    const { feed, errand } = this;
+    const { feed, request } = this;
     const least = Math.ceil(BUDGETS.stepEvents / among);
     const wasFull = this.isFull;
     this.isFull = false;
     await inParallel(partitions, async (partition) => {
       const log = feed.generation.log(partition);
-      const isGoal = errand.goals.has(partition);
+      const isGoal = request.goals.has(partition);
       let lane = this.lanes.get(partition);
-      if (!lane) this.lanes.set(partition, (lane = new Lane(feed, log, errand.observer, isGoal ? errand.given : [])));
-      const goal = errand.goals.get(partition) ?? 0;
+      if (!lane) this.lanes.set(partition, (lane = new Lane(feed, log, request.observer, isGoal ? request.given : [])));
+      const goal = request.goals.get(partition) ?? 0;
       const { number, value } = await log.head();
       // Another timer may have begun a listing of files that this one has not heard of.
       if (value.hold && !value.hold.isRead && !value.replay) feed.ends.note(partition, value.sequenceNumber + 1);
@@ -142,7 +142,7 @@ export class CatchUp {
   private async raiseIdle(source: NamedSource, partitions: readonly string[]): Promise<void> {
     const { generation, raiser, ends } = this.feed;
     const isRead = (partition: string): boolean => !this.isBelow(partition, ends.known(partition));
-    const reading = partitions.filter((partition) => this.errand.goals.has(partition) || this.lanes.has(partition));
+    const reading = partitions.filter((partition) => this.request.goals.has(partition) || this.lanes.has(partition));
     const heads = await inParallel(reading, async (partition) => (await generation.log(partition).head()).value);
     const reachedMs = raiser.shared(partitions.map((partition) => this.reached.get(partition)!));
     const watermarkMs = Math.max(
@@ -184,7 +184,7 @@ export class CatchUp {
         .map(({ head }) => cursorOf(head, partition))
         .reduce((a, b) => (b.number > a.number ? b : a));
       const isNewer = applied.number > log.knownNumber && applied.sequenceNumber !== undefined;
-      const head = isNewer && !this.errand.goals.has(partition) ? undefined : await log.head();
+      const head = isNewer && !this.request.goals.has(partition) ? undefined : await log.head();
       this.reached.set(partition, head ? cursorAt(head.number, head.value) : applied);
     });
   }

@@ -24,7 +24,7 @@ export class Lane {
     private readonly feed: Feed,
     private readonly log: PartitionLog,
     private readonly observer: Observer,
-    /** Events in a row that the host has delivered, and which need not be read. */
+    /** Consecutive events that the host has delivered, and which need not be read. */
     private readonly given: Batch = [],
   ) {
     this.pieces = new HeldPieces(log.journal);

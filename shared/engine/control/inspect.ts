@@ -3,6 +3,7 @@ import type { ShardJournal } from '../apply/shard-journal.js';
 import type { BookmarkMeta } from '../deliver/bookmark.js';
 import type { OutboxMeta } from '../deliver/outbox.js';
 import type { Generation } from '../generation.js';
+import { partitionsIn } from '../storage/heads.js';
 import {
   BOOKMARK,
   type ControlHead,
@@ -35,7 +36,7 @@ export async function inspect(generation: Generation, control: ControlHead): Pro
     const { number, value } = await journal.refresh();
     return { number, head: value, pending: await pendingIn(journal) };
   });
-  const partitions = [...new Set(shards.flatMap(({ head }) => Object.keys(head.cursors)))];
+  const partitions = partitionsIn(shards.map(({ head }) => head));
   const logs = await inParallel(partitions, async (partition) => {
     const head = await generation.log(partition).journal.head();
     return { partition, number: head?.number ?? 0, head: head?.value };

@@ -1,8 +1,9 @@
-import { seal, StoredDataError, unseal } from '../../codec/envelope.js';
+import { seal } from '../../codec/envelope.js';
 import { messageOf, StateWipedError } from '../../ports/errors.js';
 import { hasElapsed } from '../../tasks/concurrency.js';
 import { SinkError } from '../errors.js';
 import type { Runtime } from '../runtime.js';
+import { metaUnlessDamaged, rowsIn } from '../storage/rows.js';
 
 /** The last failure of one partition's trigger, or of the timer. */
 export interface Problem {
@@ -70,12 +71,10 @@ export class Problems {
 
   async list(): Promise<Problem[]> {
     const problems: Problem[] = [];
-    let continuation: string | undefined;
-    do {
-      const page = await this.runtime.store.page(this.space, { from: '', toExclusive: '~', limit: 1000, continuation });
-      problems.push(...page.rows.flatMap(({ key, data }) => this.decode(key, data) ?? []));
-      continuation = page.continuation;
-    } while (continuation !== undefined);
+    for await (const row of rowsIn(this.runtime.store, this.space, { from: '', toExclusive: '~', limit: 1000 })) {
+      const problem = metaUnlessDamaged<Problem>(row);
+      if (problem) problems.push(problem);
+    }
     return problems;
   }
 
@@ -88,21 +87,11 @@ export class Problems {
     const key = keyOf(partition);
     try {
       const row = await store.get(this.space, key);
-      const problem = change(row && this.decode(key, row.data));
+      const problem = change(row && metaUnlessDamaged<Problem>(row));
       if (problem) await store.put(this.space, { key, data: seal(problem) });
       this.written.set(key, outcome);
     } catch {
       this.written.delete(key);
-    }
-  }
-
-  /** No result depends on these rows, so one that cannot be read is as good as none. */
-  private decode(key: string, data: Uint8Array): Problem | undefined {
-    try {
-      return unseal<Problem>(data, `"${key}" of "${this.space}"`).meta;
-    } catch (error) {
-      if (error instanceof StoredDataError) return undefined;
-      throw error;
     }
   }
 }

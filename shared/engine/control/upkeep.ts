@@ -5,7 +5,7 @@ import { Heir, removeReplayRecords } from '../replay/heir.js';
 import { logOf } from '../sources.js';
 import type { ControlHead } from '../storage/layout.js';
 import type { Control } from './control.js';
-import { Retirement } from './garbage.js';
+import { Retirement } from './retirement.js';
 import { tidy } from './tidy.js';
 import { endWatch } from './watch.js';
 

@@ -2,7 +2,7 @@ import { BUDGETS } from '../../ports/budgets.js';
 import { inParallel } from '../../tasks/concurrency.js';
 import type { Generation } from '../generation.js';
 import type { StoredRecord } from '../storage/journal.js';
-import { DEAD, type LetterLedger, type LogHead } from '../storage/layout.js';
+import { DEAD, type LetterExpiry, type LogHead } from '../storage/layout.js';
 import { type Home, homeOf, homesOf } from './homes.js';
 import { countLetters, decodeList, type LetterCounts, type LettersMeta } from './letters.js';
 import { type MarksMeta, readMarks } from './marks.js';
@@ -18,7 +18,7 @@ interface Counted {
   readonly counts: LetterCounts;
 }
 
-export function ledgerOf({ letters }: LogHead): LetterLedger {
+export function expiryOf({ letters }: LogHead): LetterExpiry {
   return letters ?? { expired: 0, expiredThrough: {} };
 }
 
@@ -26,7 +26,7 @@ export async function expireLetters(generation: Generation, partitions: readonly
   forgetLetters(generation);
   await inParallel(homesOf(generation, partitions), (home) => expireRecords(generation, home));
   await inParallel(partitions, async (partition) => {
-    const { expiredThrough } = ledgerOf((await generation.log(partition).head()).value);
+    const { expiredThrough } = expiryOf((await generation.log(partition).head()).value);
     for (const name of Object.keys(expiredThrough)) await expireMarks(generation, partition, homeOf(generation, name)!);
   });
   await countEarlierExpiries(generation, partitions);
@@ -43,11 +43,11 @@ async function expireRecords(generation: Generation, home: Home): Promise<void> 
   const owners = new Set(due.flatMap(({ counts }) => Object.keys(counts).map((each) => each || rowOwner(generation))));
   await inParallel([...owners], (partition) =>
     generation.log(partition).update(async ({ value }) => {
-      const ledger = ledgerOf(value);
-      if ((ledger.expiredThrough[home.name] ?? 0) >= last) return undefined;
-      const expired = ledger.expired + (await countOpen(generation, partition, value, home, due));
-      const expiredThrough = { ...ledger.expiredThrough, [home.name]: last };
-      return { value: { ...value, letters: { ...ledger, expired, expiredThrough } } };
+      const expiry = expiryOf(value);
+      if ((expiry.expiredThrough[home.name] ?? 0) >= last) return undefined;
+      const expired = expiry.expired + (await countOpen(generation, partition, value, home, due));
+      const expiredThrough = { ...expiry.expiredThrough, [home.name]: last };
+      return { value: { ...value, letters: { ...expiry, expired, expiredThrough } } };
     }),
   );
   await home.journal.removeLasting(DEAD, due[0].number, last);
@@ -74,7 +74,7 @@ async function countEarlierExpiries(generation: Generation, partitions: readonly
   const { replay, beganMs } = generation.control;
   if (replay || partitions.length === 0 || !isOld(generation, beganMs)) return;
   const log = generation.log(rowOwner(generation));
-  if (ledgerOf((await log.head()).value).isComplete) return;
+  if (expiryOf((await log.head()).value).isComplete) return;
   const known = await inParallel(partitions, (partition) => generation.log(partition).head());
   const hasLetters = known.some(({ value: { counts } }) => counts.late + counts.rejected > 0);
   if (!hasLetters && generation.shards.every(({ head }) => head.setAside === 0)) return;
@@ -82,14 +82,14 @@ async function countEarlierExpiries(generation: Generation, partitions: readonly
   const readLogs = (): Promise<{ number: number; value: LogHead }[]> =>
     inParallel(partitions, (partition) => generation.log(partition).refresh());
   const ended = (heads: readonly { value: LogHead }[]): number =>
-    heads.reduce((sum, { value }) => sum + value.resolved + ledgerOf(value).expired, 0);
+    heads.reduce((sum, { value }) => sum + value.resolved + expiryOf(value).expired, 0);
   const logs = await readLogs();
   const shards = await inParallel(generation.shards, ({ journal }) => journal.refresh());
   if (shards.some(({ value }) => Object.keys(value.cursors).some((each) => !partitions.includes(each)))) return;
 
   let missing = shards.reduce((sum, { value }) => sum + value.setAside, 0);
   for (const { value } of logs) {
-    missing += value.counts.late + value.counts.rejected - value.recovered - ledgerOf(value).expired;
+    missing += value.counts.late + value.counts.rejected - value.recovered - expiryOf(value).expired;
   }
   for (const home of homesOf(generation, partitions)) {
     const head =
@@ -107,9 +107,9 @@ async function countEarlierExpiries(generation: Generation, partitions: readonly
   // A letter that ended meanwhile spoils the sum, and the next tick tries again.
   if (ended(await readLogs()) !== ended(logs)) return;
   await log.update(({ value }) => {
-    const ledger = ledgerOf(value);
-    const letters = { ...ledger, expired: ledger.expired + Math.max(0, missing), isComplete: true as const };
-    return ledger.isComplete ? undefined : { value: { ...value, letters } };
+    const expiry = expiryOf(value);
+    const letters = { ...expiry, expired: expiry.expired + Math.max(0, missing), isComplete: true as const };
+    return expiry.isComplete ? undefined : { value: { ...value, letters } };
   });
 }
 
@@ -121,7 +121,7 @@ async function countOpen(
   home: Home,
   records: readonly Counted[],
 ): Promise<number> {
-  const through = ledgerOf(head).expiredThrough[home.name] ?? 0;
+  const through = expiryOf(head).expiredThrough[home.name] ?? 0;
   const ownsRows = partition === rowOwner(generation);
   const sizeOf = ({ counts }: Counted): number => (counts[partition] ?? 0) + (ownsRows ? (counts[''] ?? 0) : 0);
   const own = records.filter((record) => record.number > through && sizeOf(record) > 0);

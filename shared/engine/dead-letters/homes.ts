@@ -1,15 +1,19 @@
 import { inParallel } from '../../tasks/concurrency.js';
 import type { Generation } from '../generation.js';
+import { partitionsIn } from '../storage/heads.js';
 import type { Journal } from '../storage/journal.js';
 
-/** A journal that holds dead letters: a partition's log for those of Log, a shard's for those of Apply, or the inherited one. */
+/**
+ * A journal that holds dead letters: a partition's log for those of Log, a shard's for those of Apply, or the inherited
+ * one.
+ */
 export interface Home {
   /** `p` and the partition, `s` and the shard, or `INHERITED`. */
   readonly name: string;
   readonly journal: Journal<unknown>;
   /** The partition that all its letters came from, if there is only one. */
   readonly partition?: string;
-  /** What Log had counted its letters' events as: by their reason, as accepted, or in this generation not at all. */
+  /** How Log counted the events of its letters: as late or rejected, as accepted, or in this generation not at all. */
   readonly counted: 'reason' | 'accepted' | 'never';
   /**
    * A letter is processed again by its partition's Log, so that is where the mark on it is committed: in a record of
@@ -60,7 +64,7 @@ function asWord(partition: string): string {
 /** The partitions that the shards have cursors for. It reads their heads. */
 export async function knownPartitions({ shards }: Generation): Promise<string[]> {
   const heads = await inParallel(shards, ({ journal }) => journal.refresh());
-  return [...new Set(heads.flatMap(({ value }) => Object.keys(value.cursors)))];
+  return partitionsIn(heads.map(({ value }) => value));
 }
 
 export function idOf(generation: Generation, { home, number, index }: Address): string {

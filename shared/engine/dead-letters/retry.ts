@@ -8,7 +8,7 @@ import { doubtfulRecords, type Draft } from '../log/partition-log.js';
 import { withRetried } from '../log/timeline.js';
 import { readInheritance } from '../replay/estate.js';
 import { DEAD, type LogHead, type Mark } from '../storage/layout.js';
-import { ledgerOf } from './expiry.js';
+import { expiryOf } from './expiry.js';
 import { type Address, addressOf, knownPartitions } from './homes.js';
 import { retryingRecord } from './letters.js';
 import { readMarks } from './marks.js';
@@ -99,8 +99,8 @@ async function draftRetry(
   results: Results,
 ): Promise<Draft | undefined> {
   const { home, number } = wanted[0];
-  const ledger = ledgerOf(head);
-  const through = ledger.expiredThrough[home.name] ?? 0;
+  const expiry = expiryOf(head);
+  const through = expiry.expiredThrough[home.name] ?? 0;
   const marks = await readMarks(generation, partition, home, number);
   // Asked after the marks, which are deleted after their letters.
   const isKept = number > through && (await home.journal.numbers(DEAD, number, number)).length > 0;
@@ -146,7 +146,7 @@ async function draftRetry(
     aheadMs: Math.max(head.aheadMs ?? 0, intake.aheadMs),
     retried: withRetried(windows, retried),
     marks: mark.length === 0 ? head.marks : [...(head.marks ?? []), ...mark],
-    letters: { ...ledger, expiredThrough: { ...ledger.expiredThrough, [home.name]: through } },
+    letters: { ...expiry, expiredThrough: { ...expiry.expiredThrough, [home.name]: through } },
   };
   const segments = intake.segments();
   const shards = segments.flatMap((blocks, shard) => (blocks.length > 0 ? [shard] : []));

@@ -1,9 +1,10 @@
-import { seal, StoredDataError, unseal } from '../../codec/envelope.js';
+import { seal } from '../../codec/envelope.js';
 import type { Clock } from '../../ports/clock.js';
 import type { OutputBatch, Refusal } from '../../ports/sink.js';
-import type { Store, StoredRow } from '../../ports/store.js';
+import type { Store } from '../../ports/store.js';
 import { hasElapsed } from '../../tasks/concurrency.js';
 import { withTimeLimit } from '../../tasks/time-limit.js';
+import { metaUnlessDamaged } from '../storage/rows.js';
 
 /** The last rows of one write to the sink. */
 export interface Glimpse {
@@ -65,21 +66,12 @@ export class Tap {
   async read(): Promise<Glimpse[]> {
     const { rows } = await this.store.page(this.space, { from: '0', toExclusive: '~', limit: SLOTS.length });
     return rows
-      .flatMap((row) => this.glimpseIn(row))
+      .flatMap((row) => metaUnlessDamaged<Glimpse>(row) ?? [])
       .sort((a, b) => a.atMs - b.atMs || a.id.localeCompare(b.id, 'en', { numeric: true }));
   }
 
   clear(): Promise<void> {
     return this.store.delete(this.space, SLOTS);
-  }
-
-  private glimpseIn({ key, data }: StoredRow): Glimpse[] {
-    try {
-      return [unseal<Glimpse>(data, `"${key}" of "${this.space}"`).meta];
-    } catch (error) {
-      if (error instanceof StoredDataError) return [];
-      throw error;
-    }
   }
 }
 

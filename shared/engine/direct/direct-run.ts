@@ -15,7 +15,8 @@ import type { Change } from '../../ports/sink.js';
 import type { SourceEvent } from '../../ports/source.js';
 import { computationOf, hasWatermark, type NamedSource, type Plan } from '../../query/plan.js';
 import { END_OF_INPUT, MAX_TIME, MIN_TIME } from '../../query/time.js';
-import { type Ports, References } from '../runtime.js';
+import { References } from '../references.js';
+import type { Ports } from '../runtime.js';
 import { hasLastWord, LastWord } from './last-word.js';
 import { gainsByLookingAhead } from './look-ahead.js';
 

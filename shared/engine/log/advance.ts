@@ -8,7 +8,10 @@ import type { Runtime } from '../runtime.js';
 import type { LogHead, Mark, Span } from '../storage/layout.js';
 import { withHistory } from './history.js';
 
-/** Where a step of a backlog ends: once it has taken `least` events and its `paceOf` has passed `paceMs`. */
+/**
+ * Keeps a backlog's partitions in step: a commit ends once it has `least` events and the log's `paceOf` is past
+ * `paceMs`.
+ */
 export interface Horizon {
   readonly paceMs: number;
   readonly least: number;
@@ -30,7 +33,10 @@ export interface Portion {
 const RECENT_EVENTS = 1000;
 const MOST_GAPS = 32;
 
-/** A commit stays within the range of a replay, and ends where a listing of files does if it can. */
+/**
+ * Cuts a batch so that a commit does not cross the end of a replay's range, and if possible ends with a listing of
+ * files.
+ */
 export function portionOf({ geometry }: Runtime, head: LogHead, batch: readonly SourceEvent[], end: number): Portion {
   const skipped = batch.findIndex(({ sequenceNumber }) => sequenceNumber >= head.sequenceNumber);
   const events = skipped === 0 ? batch : skipped < 0 ? [] : batch.slice(skipped);
@@ -86,7 +92,7 @@ export function advance(
       element = 0;
       gaps.push([sequenceNumber, event.sequenceNumber, event.enqueuedMs]);
     }
-    // An earlier generation has counted a file that is gone, or reported it.
+    // An earlier generation has counted or reported this file, so its last element, which says that it is gone, is left out.
     const isReported = event.part?.isCutShort && event.sequenceNumber < (head.replay?.seen ?? 0);
     intake.add(event, element, isReported ? event.part.firstElement + event.part.elements.length - 1 : Infinity);
     if (intake.latestMs > latestMs) {
@@ -131,7 +137,7 @@ export function advance(
     counts: addCounts(head.counts, intake.counts),
     rowsIn: withRowsIn(head, intake),
     recent: { read: head.recent.read * fade + read, setAside: head.recent.setAside * fade + late + rejected },
-    lastLetter: causeOf(intake.letters.at(-1)) ?? head.lastLetter,
+    lastLetter: briefMessage(intake.letters.at(-1)) ?? head.lastLetter,
     oddTime: intake.oddTime === undefined ? head.oddTime : { message: intake.oddTime, atMs: clock.now() },
     late: late === 0 ? head.late : withLate(runtime, head.late, intake.earliestLateMs),
   };
@@ -186,8 +192,8 @@ function withGaps(head: LogHead, found: readonly [...Span, byMs: number][]): Pic
   };
 }
 
-/** A late letter's own message names a replay that may be too short for the others. */
-function causeOf(letter: Letter | undefined): string | undefined {
+/** For the status. A late letter's own message names a replay that may be too short for other late events. */
+function briefMessage(letter: Letter | undefined): string | undefined {
   return letter?.timeMs === undefined
     ? letter?.message
     : `Its time ${formatTime(letter.timeMs)} was behind the watermark.`;

@@ -6,13 +6,14 @@ import { BUDGETS } from '../../ports/budgets.js';
 import { type Counts, noCounts } from '../../ports/progress.js';
 import type { SourceEvent } from '../../ports/source.js';
 import { type NamedSource, sourceAt } from '../../query/plan.js';
-import { END_OF_INPUT, MIN_TIME } from '../../query/time.js';
+import { MIN_TIME } from '../../query/time.js';
 import { Queue } from '../../tasks/concurrency.js';
 import { letterRecords } from '../dead-letters/letters.js';
 import { missingRecord, RetiredError } from '../errors.js';
 import { replayCommand } from '../replay/command.js';
 import type { Runtime } from '../runtime.js';
 import { logOf } from '../sources.js';
+import { cursorAt } from '../storage/heads.js';
 import { type Head, Journal, type NewRecord } from '../storage/journal.js';
 import {
   type Cursor,
@@ -52,12 +53,15 @@ export interface Draft {
   readonly records?: readonly NewRecord[];
 }
 
+/** What a log needs of its generation. */
 export interface LogOwner {
+  /** Writes them to the timeline. */
   saveMarks(marks: readonly Mark[]): Promise<void>;
-  /** For the range of a replay, by what earlier generations read. */
+  /** In a replay: the latest event time that earlier generations read below this position. */
   latestBelow(position: number): Promise<number>;
   /** Throws if the replay cannot do without these events. */
   checkGaps(gaps: readonly Span[]): void;
+  /** In a replay: picks the rows that need a dead letter unless their windows get written. */
   doubts(head: LogHead): IntakeSetting['isDoubtful'];
   /** What the partition starts from while it has no head. */
   firstHead(): Promise<LogHead>;
@@ -181,7 +185,7 @@ export class PartitionLog {
     });
   }
 
-  /** Counts a finished batch, with the next commit. */
+  /** Notes how long a batch took. The next commit stores it. */
   timed(durationMs: number): void {
     this.unreported = { batches: this.unreported.batches + 1, busyMs: this.unreported.busyMs + durationMs };
   }
@@ -240,7 +244,7 @@ export class PartitionLog {
     return { ...head, readMs: this.runtime.clock.now(), batches: head.batches + batches, busyMs: head.busyMs + busyMs };
   }
 
-  /** Marks tell better than arrivals how late the events reach that were dropped under a replay. */
+  /** Dates the events that the source dropped during a replay by the timeline, which is more exact than their arrival. */
   private async withGoneKnown(before: LogHead, head: LogHead, portion: Portion): Promise<LogHead> {
     if (head.gaps === before.gaps) return head;
     if (await this.hasOnlyHoles(before, portion)) return { ...head, goneMs: before.goneMs };
@@ -249,7 +253,10 @@ export class PartitionLog {
     return { ...head, goneMs: Math.max(before.goneMs ?? MIN_TIME, Math.min(head.goneMs!, markedMs)) };
   }
 
-  /** A folder forgets what overwrote a file, which leaves a gap where nothing had counted. */
+  /**
+   * Whether a gap is only in a folder's numbering, and lacks no file that had counted. A forgotten overwrite leaves
+   * one.
+   */
   private async hasOnlyHoles({ sequenceNumber }: LogHead, { events }: Portion): Promise<boolean> {
     const source = logOf(this.runtime.source, this.partition);
     if (this.source.trigger || !source.edge || events.some(({ part }) => part?.isCutShort)) return false;
@@ -271,22 +278,6 @@ export class PartitionLog {
     this.owner.saw(head, segments);
     return this.cached;
   }
-}
-
-export function cursorAt(number: number, head: LogHead): Cursor {
-  const { loggedBytes, sequenceNumber, history, goneMs, hold, replay } = head;
-  return {
-    number,
-    promiseMs: head.promiseMs,
-    loggedBytes,
-    sequenceNumber,
-    history,
-    goneMs,
-    holds: hold && true,
-    replays: replay && true,
-    arrivedMs: replay && head.enqueuedMs,
-    latestMs: head.promiseMs === END_OF_INPUT ? head.latestMs : undefined,
-  };
 }
 
 export function doubtfulRecords({ doubtful }: Intake, nowMs: number): NewRecord[] {

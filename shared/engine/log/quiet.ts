@@ -7,7 +7,7 @@ import { logOf } from '../sources.js';
 import type { LogHead } from '../storage/layout.js';
 import { historySinceMs, isLoadingHistory } from './history.js';
 
-interface Reading {
+interface Setting {
   readonly generation: Generation;
   readonly ends: Ends;
 }
@@ -17,42 +17,42 @@ interface Reading {
  * it is now. `heads` are those of all sources.
  */
 export function quietWatermark(
-  reading: Reading,
+  setting: Setting,
   source: NamedSource,
   partitions: readonly string[],
   heads: ReadonlyMap<string, LogHead>,
 ): Promise<number> {
   const own = partitions.map((partition) => heads.get(partition)!);
-  return ifQuiet(reading, source, partitions, own, (limitMs) =>
-    lastWait(reading.generation, [...heads.values()], limitMs),
+  return ifQuiet(setting, source, partitions, own, (limitMs) =>
+    lastWait(setting.generation, [...heads.values()], limitMs),
   );
 }
 
 /** The same for a quiet source that keeps up with the others, which have reached `othersMs`. */
 export async function followingWatermark(
-  reading: Reading,
+  setting: Setting,
   source: NamedSource,
   partitions: readonly string[],
   othersMs: number,
 ): Promise<number> {
   if (source.watermark?.closeAfterQuietMs === undefined || othersMs === MIN_TIME) return MIN_TIME;
-  const { generation } = reading;
+  const { generation } = setting;
   const watermarkBy = async (read: 'head' | 'refresh'): Promise<number> => {
     const heads = await inParallel(partitions, async (partition) => (await generation.log(partition)[read]()).value);
-    return ifQuiet(reading, source, partitions, heads, (limitMs) => Math.min(limitMs, othersMs));
+    return ifQuiet(setting, source, partitions, heads, (limitMs) => Math.min(limitMs, othersMs));
   };
   // A head that is out of date may miss the event that ended the quiet.
   return (await watermarkBy('head')) === MIN_TIME ? MIN_TIME : watermarkBy('refresh');
 }
 
 async function ifQuiet(
-  reading: Reading,
+  setting: Setting,
   { watermark }: NamedSource,
   partitions: readonly string[],
   heads: readonly LogHead[],
   watermarkUpTo: (limitMs: number) => Promise<number> | number,
 ): Promise<number> {
-  const { runtime, control } = reading.generation;
+  const { runtime, control } = setting.generation;
   const { plan, clock } = runtime;
   const { delayMs = 0, closeAfterQuietMs } = watermark ?? {};
   const lastMs = Math.max(...heads.map((head) => head.activeMs));
@@ -66,12 +66,15 @@ async function ifQuiet(
   const watermarkMs = await watermarkUpTo(clock.now() - delayMs);
   if (heads.some((head) => head.promiseMs >= watermarkMs)) return MIN_TIME;
   const areQuiet = await inParallel([...heads.entries()], ([at, head]) =>
-    isQuiet(reading, partitions[at], head, quietAtMs),
+    isQuiet(setting, partitions[at], head, quietAtMs),
   );
   return areQuiet.includes(false) ? MIN_TIME : watermarkMs;
 }
 
-/** No further than there is something to close, so that more of an old stream can still follow. */
+/**
+ * The latest watermark, up to a limit, that anything waits for. To go further would make more of an old stream late for
+ * nothing.
+ */
 async function lastWait(generation: Generation, heads: readonly LogHead[], limitMs: number): Promise<number> {
   const { graph, geometry } = generation.runtime;
   const closingMs = graph.closingTime(Math.max(...heads.map((head) => head.latestMs)));
@@ -89,7 +92,7 @@ async function lastWait(generation: Generation, heads: readonly LogHead[], limit
 
 /** Lag looks like quiet, and so does a file that is still settling. */
 async function isQuiet(
-  { generation, ends }: Reading,
+  { generation, ends }: Setting,
   partition: string,
   head: LogHead,
   quietAtMs: number,

@@ -26,7 +26,10 @@ export class Raiser {
     private readonly ends: Ends,
   ) {}
 
-  /** Of the partitions of one source. Each source has its own time, and one never raises another's. */
+  /**
+   * The watermark that an idle one of these partitions may take. They must be of one source, since each has its own
+   * time.
+   */
   shared(partitions: readonly PartitionWatermark[]): number {
     return watermarkToShare(partitions, historySinceMs(this.generation.runtime));
   }
@@ -50,8 +53,8 @@ export class Raiser {
   }
 
   /**
-   * For a backlog, with the heads of the source's partitions that are being read. An end that was asked for long after the events
-   * that gave the watermark arrived need not be asked for again.
+   * For a backlog. `heads` are those of the source's partitions that are being read. A partition's end is not asked for
+   * again if it was last asked for long after the events that gave the watermark had arrived.
    */
   async raiseIdle(idle: readonly string[], watermarkMs: number, heads: readonly LogHead[]): Promise<void> {
     if (idle.length === 0) return;
@@ -65,7 +68,10 @@ export class Raiser {
     });
   }
 
-  /** For a trigger: those that have nothing unread and keep the shard from emitting. True if any was raised. */
+  /**
+   * For a trigger. Raises the partitions that have nothing unread and keep the shard from emitting. True if there were
+   * any.
+   */
   async raiseHolders({ head: { cursors, dueMs } }: Shard): Promise<boolean> {
     const { plan, clock } = this.generation.runtime;
     const holders: [string, number][] = [];

@@ -1,16 +1,17 @@
-import { seal, StoredDataError, unseal } from '../../codec/envelope.js';
+import { seal } from '../../codec/envelope.js';
 import type { Windows } from '../../operators/graph/geometry.js';
 import { BUDGETS } from '../../ports/budgets.js';
 import type { Store, StoredRow } from '../../ports/store.js';
 import { MAX_TIME, MIN_TIME } from '../../query/time.js';
 import type { Mark, Reading } from '../storage/layout.js';
+import { metaUnlessDamaged, rowsIn } from '../storage/rows.js';
 
 /** A generation that lost a race may have written pages that overlap. */
 const PAGES_TO_COMPARE = 4;
 const MOST_RETRIED = 32;
 
 /**
- * Tells how late in event time the events below a position reach, also once the source has dropped them. That decides
+ * Tells the latest event time below a position of a partition, even once the source has dropped those events. That decides
  * which windows a replay can compute whole. A mark stays true whatever is committed after it, so pages are written
  * with no guard, outlast a reset, and cost only precision if they are lost.
  *
@@ -37,7 +38,8 @@ export class Timeline {
 
   /**
    * No event below the position is later than this, by the newest generation that read up to it: an older one may have
-   * found no time in an event that has counted since. `MAX_TIME` if none did. `recent` are the first one's own marks.
+   * found no time in an event that has counted since. `MAX_TIME` if none did. `recent` are the marks that
+   * the newest generation still has in its head.
    */
   async latestBelow(
     partition: string,
@@ -49,9 +51,9 @@ export class Timeline {
     if (!reading) return MAX_TIME;
     const { generation, end, latestMs } = reading;
     const marks: Mark[] = [...(reading === readings[0] ? recent : []), [end, latestMs]];
-    const [from, to] = [keyOf(partition, generation, position), `${prefixOf(partition, generation)}~`];
+    const [from, toExclusive] = [keyOf(partition, generation, position), `${prefixOf(partition, generation)}~`];
     let pages = 0;
-    for await (const row of this.rows(from, to, PAGES_TO_COMPARE)) {
+    for await (const row of rowsIn(this.store, this.space, { from, toExclusive, limit: PAGES_TO_COMPARE })) {
       marks.push(...marksIn(row));
       if (++pages === PAGES_TO_COMPARE) break;
     }
@@ -70,7 +72,8 @@ export class Timeline {
   ): Promise<void> {
     const keys: string[] = [];
     const lastOfEach = new Map<string, string>();
-    for await (const { key } of this.rows('', '~', BUDGETS.pageKeys, true)) {
+    const allKeys = { from: '', toExclusive: '~', limit: BUDGETS.pageKeys, keysOnly: true };
+    for await (const { key } of rowsIn(this.store, this.space, allKeys)) {
       const [partition, generation, last] = key.split('|');
       const needed = needs(decodeURIComponent(partition), Number(generation));
       if (Number(last) >= needed) continue;
@@ -85,18 +88,9 @@ export class Timeline {
     await passed(latestMs);
     if (keys.length > 0) await this.store.delete(this.space, keys);
   }
-
-  private async *rows(from: string, toExclusive: string, limit: number, keysOnly = false): AsyncGenerator<StoredRow> {
-    let continuation: string | undefined;
-    do {
-      const page = await this.store.page(this.space, { from, toExclusive, limit, keysOnly, continuation });
-      yield* page.rows;
-      continuation = page.continuation;
-    } while (continuation !== undefined);
-  }
 }
 
-/** Keeps of the retried events those that are in a later window than all before them. The oldest give way first. */
+/** Thins out the retried events to those in a later window than all before them. Past the limit, the oldest are merged. */
 export function withRetried(windows: Windows | undefined, retried: readonly Mark[]): Mark[] {
   const kept: Mark[] = [];
   for (const [position, timeMs] of windows ? retried.toSorted((a, b) => a[0] - b[0]) : []) {
@@ -116,11 +110,6 @@ function keyOf(partition: string, generation: number, position: number): string 
   return prefixOf(partition, generation) + String(position).padStart(16, '0');
 }
 
-function marksIn({ key, data }: StoredRow): Mark[] {
-  try {
-    return unseal<Mark[]>(data, key).meta;
-  } catch (error) {
-    if (error instanceof StoredDataError) return [];
-    throw error;
-  }
+function marksIn(row: StoredRow): Mark[] {
+  return metaUnlessDamaged<Mark[]>(row) ?? [];
 }

@@ -1,4 +1,4 @@
-import { StoredDataError } from '../../codec/envelope.js';
+import { unlessDamaged } from '../../codec/envelope.js';
 import type { Letter } from '../../operators/dead-letter.js';
 import { canLoseRows } from '../../operators/output/emitter.js';
 import type { WrittenRow } from '../../operators/output/output.js';
@@ -9,13 +9,14 @@ import { onlyCopies } from '../../query/plan.js';
 import { MAX_TIME } from '../../query/time.js';
 import { hasElapsed, inParallel } from '../../tasks/concurrency.js';
 import { READ_BUDGET_MS } from '../catch-up/catch-up.js';
-import { homesOf, knownPartitions } from '../dead-letters/homes.js';
+import { type Home, homesOf, knownPartitions } from '../dead-letters/homes.js';
 import { decodeList, letterRecords, type LettersMeta, type RetryingMeta } from '../dead-letters/letters.js';
 import { openRecords, openRecordsByAge } from '../dead-letters/records.js';
 import { RetiredError, SinkError } from '../errors.js';
 import type { Generation } from '../generation.js';
+import { cursorOf } from '../storage/heads.js';
 import type { Head, NewRecord } from '../storage/journal.js';
-import { cursorOf, DEAD, DOUBTFUL, type InheritedHead, RETRYING, WITHHELD, WRITTEN } from '../storage/layout.js';
+import { DEAD, DOUBTFUL, type InheritedHead, RETRYING, WITHHELD, WRITTEN } from '../storage/layout.js';
 import { type Estate, homesIn, type Inheritance, progressName } from './estate.js';
 import { writtenIn, writtenRecord } from './ledger.js';
 import { Outcome } from './outcome.js';
@@ -24,7 +25,7 @@ import { canListRows, listRows } from './unlisted.js';
 /** Above every batch of a generation, so that a removal outranks its rows and none of the next generation's. */
 const REMOVALS_FROM = 2 ** 40;
 
-/** The name under which the earliest start is noted that the sink has been asked about. */
+/** The key in `done` for the earliest window start that has been listed from the sink. */
 const SINK = 'sink';
 
 /** Another instance is going through the same estates, or this call has had its time. */
@@ -67,8 +68,9 @@ export class Heir {
     const { generation, inheritance } = this;
     const { estates } = inheritance;
     if (this.head.value.retired) throw new RetiredError();
+    // Damage may be the very reason for the reset, and no later try would get past it.
     for (const estate of estates.filter(({ isOfSameSource }) => isOfSameSource))
-      await passingDamage(this.goThroughLedger(estate));
+      await unlessDamaged(this.goThroughLedger(estate));
     if (!generation.control.hasLedger && canLoseRows(generation.runtime.plan) && canListRows(generation.runtime)) {
       await this.goThroughSink();
     }
@@ -79,10 +81,10 @@ export class Heir {
         for (const letter of letters.values()) this.isFirst(letter);
       }
     }
-    for (const estate of estates.toReversed()) await passingDamage(this.goThroughLetters(estate));
-    for (const estate of estates.toReversed()) await passingDamage(this.goThroughRetrying(estate));
+    for (const estate of estates.toReversed()) await unlessDamaged(this.goThroughLetters(estate));
+    for (const estate of estates.toReversed()) await unlessDamaged(this.goThroughRetrying(estate));
     const own = { generation, partitions, isOfSameSource: true };
-    for (const estate of [...estates.toReversed(), own]) await passingDamage(this.goThroughDoubtful(estate));
+    for (const estate of [...estates.toReversed(), own]) await unlessDamaged(this.goThroughDoubtful(estate));
     await this.commit({ isComplete: true }, {}, []);
   }
 
@@ -142,8 +144,7 @@ export class Heir {
   }
 
   private async goThroughLetters(estate: Estate): Promise<void> {
-    const after = (home: Parameters<typeof progressName>[1]): number =>
-      this.inheritance.done[progressName(estate.generation, home)] ?? 0;
+    const after = (home: Home): number => this.inheritance.done[progressName(estate.generation, home)] ?? 0;
     for await (const { home, number, atMs, letters } of openRecordsByAge(estate.generation, homesIn(estate), after)) {
       await this.takeLetters(estate, [...letters.values()], atMs, { [progressName(estate.generation, home)]: number });
     }
@@ -239,11 +240,4 @@ export async function removeReplayRecords(generation: Generation): Promise<void>
 
 function withoutOrigin({ reason, message, origin }: Letter): Letter {
   return { reason, message, row: Buffer.from(origin!.event.body).toString(), canRetry: false };
-}
-
-/** Damage may be the very reason for the reset, and no later try would get past it. */
-async function passingDamage(work: Promise<void>): Promise<void> {
-  await work.catch((error: unknown) => {
-    if (!(error instanceof StoredDataError)) throw error;
-  });
 }

@@ -7,7 +7,8 @@ import type { Problem } from '../control/problems.js';
 import { Generation } from '../generation.js';
 import { latestRead } from '../log/advance.js';
 import type { Runtime } from '../runtime.js';
-import { type ControlHead, cursorOf, type LogHead, type Mark, type Reading, type Span } from '../storage/layout.js';
+import { cursorOf } from '../storage/heads.js';
+import type { ControlHead, LogHead, Mark, Reading, Span } from '../storage/layout.js';
 
 /** What earlier generations did with one partition. */
 export interface PartitionPast {
@@ -47,7 +48,10 @@ export interface Past {
   readonly aheadMs: number;
 }
 
-/** Each reset from a later point adds one. Beyond these, times of arrival stand in for marks. */
+/**
+ * Each reset from a later point adds a reading. For generations older than these, arrival times stand in for the
+ * timeline.
+ */
 const MOST_READINGS = 6;
 
 /** Undefined if the state is damaged or was wiped, and `blank` if the query has logged nothing. */

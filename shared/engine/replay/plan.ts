@@ -148,7 +148,10 @@ async function partitionsOf({ plan, topology }: Runtime): Promise<{ identity: st
   throw new QueryError(`${empty.label} has no partitions. Check its name.`);
 }
 
-/** Unless it is forced, a replay passes over no event that no shard has had, nor one that a duplicate check needs. */
+/**
+ * Where a partition's replay starts. Unless forced, that takes in all that the shards have not had or a duplicate check
+ * needs.
+ */
 async function startOf(runtime: Runtime, { partition, first }: Retained, setting: StartSetting): Promise<number> {
   const { plan, source, geometry } = runtime;
   const { fromMs, aheadMs, force, past } = setting;
@@ -168,7 +171,10 @@ function forcedCapMs({ plan, clock }: Runtime, retained: readonly Retained[], { 
   return Math.max(MIN_TIME, ...arrivals.map((ms) => Math.min(clock.now(), ms + ASSUMED_CLOCK_SKEW_MS)));
 }
 
-/** The first duplicates of an event that is gone, or before the range, would pass for new rows. */
+/**
+ * The arrival time from which a duplicate check writes rows. Before it, a row could be the duplicate of one that is not
+ * read.
+ */
 function rowsFromMs({ plan, geometry }: Runtime, retained: readonly Retained[], fromMs: number): number {
   if (!onlyCopies(plan) || !dedupeOf(plan)) return MIN_TIME;
   const edges = retained.flatMap(({ isWhole, goneByMs }) => (isWhole || goneByMs === undefined ? [] : [goneByMs]));

@@ -52,7 +52,7 @@ export function previewOf(runtime: Runtime, request: ResetRequest, replay: Repla
   };
 }
 
-/** What no other way of going on would avoid. */
+/** Losses that need no force, since they would happen however the query went on. */
 function lesserLosses(runtime: Runtime, { beginning, isWhole, past }: ReplayPlan): string[] {
   const { plan } = runtime;
   const isRenamed = past !== undefined && renamesRows(past.control.shape, beginning.shape);

@@ -21,7 +21,7 @@ export interface Scope {
   readonly fromMs: number;
   readonly emitsFromMs: number;
   readonly harm?: Harm;
-  /** An open window that the last reset left out has events which only become a dead letter when it closes. */
+  /** A window that the last reset left out is still open, so its events are in no row and no dead letter yet. */
   readonly hasUnwritten?: boolean;
   /** The earliest start of an open session. */
   readonly openFromMs?: number;

@@ -3,6 +3,7 @@ import { BUDGETS } from '../../ports/budgets.js';
 import type { Random } from '../../ports/clock.js';
 import { MAX_COMMIT_BYTES, MAX_ROW_BYTES, type Store, type StoredRow, type StoreRow } from '../../ports/store.js';
 import { inParallel } from '../../tasks/concurrency.js';
+import { rowsIn } from './rows.js';
 
 export interface Head<Value> {
   readonly value: Value;
@@ -262,14 +263,8 @@ export class Journal<Value> {
     return keys;
   }
 
-  private async *rows(from: string, toExclusive: string, limit: number, keysOnly = false): AsyncGenerator<StoredRow> {
-    let continuation: string | undefined;
-    do {
-      const page = await this.store.page(this.space, { from, toExclusive, limit, keysOnly, continuation });
-      yield* page.rows;
-      continuation = page.continuation;
-      if (!keysOnly && page.rows.length > 0) limit = Math.max(limit, Math.min(2 * limit, BUDGETS.pageRows));
-    } while (continuation !== undefined);
+  private rows(from: string, toExclusive: string, limit: number, keysOnly = false): AsyncGenerator<StoredRow> {
+    return rowsIn(this.store, this.space, { from, toExclusive, limit, keysOnly }, { grows: !keysOnly });
   }
 
   private toHead(row: StoredRow): Head<Value> {

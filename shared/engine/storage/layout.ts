@@ -1,7 +1,6 @@
 import type { OperatorHead, Watermarks } from '../../operators/graph/handover.js';
-import { type Counts, noCounts } from '../../ports/progress.js';
+import type { Counts } from '../../ports/progress.js';
 import type { Shape } from '../../query/shape.js';
-import { MAX_TIME, MIN_TIME } from '../../query/time.js';
 
 /*
  * What a query stores. Each space is a journal (journal.ts), with these records beside its head:
@@ -105,7 +104,7 @@ export interface ReplayRange {
   readonly seen: number;
   /** Each event below this was in a row or a letter, or passed over on purpose. */
   readonly counted: number;
-  /** The unread events that the source had dropped. */
+  /** How many events the source dropped before any generation read them. */
   readonly lost: number;
   /** No event before the replay's start is later than this. */
   readonly earlierMs: number;
@@ -125,17 +124,18 @@ export interface Reading {
 /** Sequence numbers, the second one exclusive. */
 export type Span = readonly [first: number, end: number];
 
-/** No event below this position is later than this time. */
+/** An entry of the timeline: no event below this position is later than this time. */
 export type Mark = readonly [position: number, latestMs: number];
 
-/** Rows that Log keeps from the shards until it can hand them on in order of event time. */
+/** A range whose rows Log holds back, to hand them to the shards in order of event time. See ../log/held.ts. */
 export interface Hold {
   /** The number of its first commit. */
   readonly id: number;
-  /** How many are yet to be released. */
+  /** How many of its pieces are yet to be released. */
   readonly pieces: number;
   /** All of its range is read, so the release can begin. */
   readonly isRead: boolean;
+  /** The key of the last piece that was released. */
   readonly releasedKey?: string;
 }
 
@@ -162,7 +162,7 @@ export interface RetiredGeneration {
 /** What a generation has taken over from those before it, once its replay has ended. */
 export interface InheritedHead {
   readonly letters: number;
-  /** Those that a replay from further back would count, and their earliest time. */
+  /** The late letters among them that a replay from further back would count, and their earliest time. */
   readonly late?: { readonly count: number; readonly earliestMs: number };
   /** For each generation, journal and kind, the number of the last record that has been gone through. */
   readonly done: Readonly<Record<string, number>>;
@@ -191,16 +191,16 @@ export interface LogHead {
   readonly counts: Counts;
   /** For each of the graph's inlets, the rows that it has got from here. */
   readonly rowsIn?: readonly number[];
-  /** Dead letters that `counts` did not have as such, and that were processed again from here. */
+  /** The dead letters that were resolved from here, but had not been counted here as late or rejected. */
   readonly recovered: number;
-  /** All dead letters that were processed again from here. With those still open, that is all there ever were. */
+  /** All the dead letters that a retry has resolved from here. */
   readonly resolved: number;
   /** Absent until a letter is resolved or expires. */
-  readonly letters?: LetterLedger;
+  readonly letters?: LetterExpiry;
   /** Of about the last thousand events, how many there were and how many became dead letters. */
   readonly recent: { readonly read: number; readonly setAside: number };
   readonly lastLetter: string | null;
-  /** The last event time that rested on a guess and lay decades from its arrival, and when it was read. */
+  /** A warning about the last event time whose unit was guessed and seems wrong, and when that event was read. */
   readonly oddTime?: { readonly message: string; readonly atMs: number };
   /** Finished batches and their total duration. They trail by one batch, and a crash can skip one. */
   readonly batches: number;
@@ -224,7 +224,7 @@ export interface LogHead {
   /** The marks that are not in the timeline yet, and `ReplayRange.earlierMs`. */
   readonly marks?: readonly Mark[];
   readonly earlierMs?: number;
-  /** Dead letters that counted on a retry, and so missed their marks: their positions and times, both rising. */
+  /** The positions and times, both rising, of dead letters that counted on a retry. The timeline does not cover those. */
   readonly retried?: readonly Mark[];
   /** The most that an event was dated ahead of its arrival. */
   readonly aheadMs?: number;
@@ -234,16 +234,19 @@ export interface LogHead {
 }
 
 /** What a log knows of the expiry of its partition's dead letters. */
-export interface LetterLedger {
+export interface LetterExpiry {
   /** The letters that expired unresolved. */
   readonly expired: number;
-  /** By home, the number of the last record that has expired. Each home whose letters have marks here is listed. */
+  /** By home, the number of the last record that has expired. Each home whose letters were retried from here is listed. */
   readonly expiredThrough: Readonly<Record<string, number>>;
   /** On the first partition: `expired` takes in the letters that format 1 deleted without counting. */
   readonly isComplete?: true;
 }
 
-/** How far a shard has applied a feeder: a partition's log, or a shard of an earlier stage. It is also the meta of each segment. */
+/**
+ * How far a shard has applied a feeder: a partition's log, or a shard of an earlier stage. It is also the meta of each
+ * segment.
+ */
 export interface Cursor {
   readonly number: number;
   /** The feeder's watermark as of that commit. */
@@ -288,95 +291,10 @@ export interface ShardHead {
   readonly emitted: number;
   readonly duplicates: number;
   readonly setAside: number;
-  /** Rows that can still change are kept from the sink, until every log is past the range of the replay. */
+  /** A replay is running. Rows that can still change are kept from the sink until every log is past its range. */
   readonly replays?: true;
   /** As in `Output`. */
   readonly isUnfinished?: true;
   readonly endedMs?: number;
   readonly retired?: true;
-}
-
-export function firstLogHead(sequenceNumber: number, watermarkMs: number): LogHead {
-  return {
-    sequenceNumber,
-    element: 0,
-    promiseMs: watermarkMs,
-    pledge: null,
-    latestMs: MIN_TIME,
-    vouchedMs: MIN_TIME,
-    activeMs: MIN_TIME,
-    enqueuedMs: MIN_TIME,
-    readMs: MIN_TIME,
-    loggedBytes: 0,
-    counts: noCounts(),
-    recovered: 0,
-    resolved: 0,
-    recent: { read: 0, setAside: 0 },
-    lastLetter: null,
-    batches: 0,
-    busyMs: 0,
-  };
-}
-
-export function firstShardHead(
-  partitions: readonly string[],
-  replayed: readonly string[] = [],
-  feeders: readonly string[] = [],
-): ShardHead {
-  const head = {
-    cursors: {},
-    watermarkMs: MIN_TIME,
-    waitingSinceMs: MIN_TIME,
-    dueMs: MAX_TIME,
-    timerDueMs: MAX_TIME,
-    appliedMs: MIN_TIME,
-    snapshot: { number: 0, bytes: 0 },
-    deltaBytes: 0,
-    entries: 0,
-    emitted: 0,
-    duplicates: 0,
-    setAside: 0,
-  };
-  const cursors = cursorsWith(head, partitions);
-  for (const partition of replayed) cursors[partition] = { ...cursors[partition], replays: true };
-  const replays = replayed.length > 0 && { replays: true as const };
-  const upstream = Object.fromEntries(feeders.map((name) => [name, { ...cursorOf(head, name), ...replays }]));
-  return { ...head, cursors, ...(feeders.length > 0 && { upstream }), ...replays };
-}
-
-/** Its cursors on logs and on shards alike. */
-export function feedersOf({ cursors, upstream }: ShardHead): Readonly<Record<string, Cursor>> {
-  return upstream ? { ...cursors, ...upstream } : cursors;
-}
-
-/** The watermark that the cursors allow. */
-export function inputWatermarkMs(head: ShardHead): number {
-  const watermarks = Object.values(feedersOf(head)).map((cursor) => cursor.promiseMs);
-  return watermarks.length === 0 ? head.watermarkMs : Math.min(...watermarks);
-}
-
-/** The last turn stopped short of the watermark that it could have reached. */
-export function isClosing(head: ShardHead): boolean {
-  return head.watermarkMs < inputWatermarkMs(head) || head.dueMs <= head.watermarkMs || head.isUnfinished === true;
-}
-
-/** Only the turn that emits what the replay kept back is left of it. */
-export function isEndingReplay(head: ShardHead): boolean {
-  return head.replays === true && !isClosing(head) && !Object.values(feedersOf(head)).some(({ replays }) => replays);
-}
-
-/** Every event of a replay's range that arrived before this has passed the cursor. */
-export function arrivedMs(cursor: Cursor): number {
-  return cursor.replays ? (cursor.arrivedMs ?? MIN_TIME) : MAX_TIME;
-}
-
-/** A new partition's cursor starts at the watermark, and so pins it until that partition has a watermark of its own. */
-export function cursorOf(head: ShardHead, partition: string): Cursor {
-  if (Object.hasOwn(head.cursors, partition)) return head.cursors[partition];
-  return head.upstream?.[partition] ?? { number: 0, promiseMs: inputWatermarkMs(head), loggedBytes: 0 };
-}
-
-export function cursorsWith(head: ShardHead, partitions: readonly string[]): Record<string, Cursor> {
-  const added = partitions.map((partition) => [partition, cursorOf(head, partition)] as const);
-  return { ...Object.fromEntries(added), ...head.cursors };
 }

@@ -1,4 +1,4 @@
-import type { Branch, Node, TimeLink } from '../../query/graph.js';
+import { type Branch, keepsTimes, type Node, type TimeLink } from '../../query/graph.js';
 import { keepsEvents } from '../../query/kept-events.js';
 import type { Plan } from '../../query/plan.js';
 import { forSink, isUserStep, type Step } from '../../query/steps.js';
@@ -91,6 +91,6 @@ function endOf({ inlet, times, needsCopy, dropsEvent, givesResults }: Leg, isOwn
     needsCopy,
     dropsEvent,
     holding: givesResults ? 'result' : isOwn ? 'own' : 'shared',
-    times: times.every(({ column, shiftMs }, at) => column === at && shiftMs === 0) ? undefined : times,
+    times: keepsTimes(times) ? undefined : times,
   };
 }
