@@ -224,6 +224,17 @@ describe('sessions that were written with no ledger, as under format version 1,'
     expect(site.counts()).toEqual([3, 1, 1, 3]);
   });
 
+  it('stay in the sink through any later replay, once the query reads another source', async () => {
+    const { site } = await bridged(true);
+    const before = site.counts();
+    const engine = site.start(counting({ rows: fromFiles(), window: session('30 minutes') }));
+    site.upload('new.json', [{ time: site.clock.nowMs }]);
+    for (let resets = 0; resets < 2; resets++) {
+      await site.replay(engine);
+      expect(site.counts()).toEqual(before);
+    }
+  });
+
   it('are named in the preview if the sink cannot be read', async () => {
     const { engine } = await bridged(false);
     expect((await engine.previewReset('earliest')).leftovers).toEqual([

@@ -98,7 +98,7 @@ export async function planReplay(
     starts: Object.fromEntries(partitions.map((partition, at) => [partition, starts[at]])),
     emitsFromMs: scope.emitsFromMs,
     beganMs: clock.now(),
-    hasLedger: past?.control.hasLedger ?? (control?.hasLedger === true && retained.every(({ end }) => end === 0)),
+    hasLedger: hasLedger(control, past, retained),
     replay: {
       ranges: Object.fromEntries(ranges),
       closedMs,
@@ -135,6 +135,12 @@ export async function planStart(runtime: Runtime): Promise<Beginning> {
     hasLedger: true,
     beganMs: clock.now(),
   };
+}
+
+/** Without one, a replay removes what it finds in the sink. So a new source starts one, or the old source's rows would go. */
+function hasLedger(control: ControlHead | undefined, past: Past | undefined, retained: readonly Retained[]): boolean {
+  if (past) return past.control.hasLedger === true || !past.isOfSameSource;
+  return control?.hasLedger === true && retained.every(({ end }) => end === 0);
 }
 
 function startMs({ plan: { startAt }, clock }: Runtime, control: ControlHead | undefined): number {

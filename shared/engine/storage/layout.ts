@@ -70,7 +70,7 @@ export interface ControlHead {
   readonly retired: readonly RetiredGeneration[];
   /** What the reset that began this generation found. */
   readonly replay?: Replay;
-  /** Every generation of this state has kept a ledger, which format version 1 did not. */
+  /** Every generation that read this source has kept a ledger, which format version 1 did not. */
   readonly hasLedger?: boolean;
 }
 
