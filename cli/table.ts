@@ -18,8 +18,13 @@ export function formatTable(rows: readonly Readonly<Record<string, unknown>>[]):
 }
 
 function formatCell(value: unknown): string {
-  if (typeof value === 'number') return String(Number.isInteger(value) ? value : Number(value.toPrecision(8)));
+  if (typeof value === 'number') return formatNumber(value);
   return printable(typeof value === 'string' ? value : (JSON.stringify(value) ?? ''));
+}
+
+/** A long fraction is rounded, but to no fewer than four decimals, so that a large amount keeps its cents. */
+function formatNumber(value: number): string {
+  return String(Number(Math.abs(value) < 10_000 ? value.toPrecision(8) : value.toFixed(4)));
 }
 
 /** Escapes control characters, which a terminal would obey. */

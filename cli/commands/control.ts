@@ -37,7 +37,9 @@ export function addControl(program: Command): void {
       const ask = (client: Client): Promise<ResetPreview> =>
         client.get(['queries', query, 'reset'], { from, force: force ? 'true' : undefined });
       if (options.preview) return void (await show(options, ask, formatPreview));
-      const preview = await ask(new Client(options));
+      const client = new Client(options);
+      client.checkMayChange();
+      const preview = await ask(client);
       const isRefused = preview.needsForce && !force;
       if (isRefused || !(options.yes && options.json)) process.stderr.write(`${formatPreview(preview)}\n\n`);
       if (isRefused) throw new CommandError('Nothing was changed. Add --force to accept that loss.');

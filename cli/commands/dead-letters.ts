@@ -13,6 +13,7 @@ import { formatTable, printable } from '../table.js';
 type FilterOptions = ClientOptions & LetterFilter;
 
 const DEFAULT_LIMIT = 100;
+const SHOWN_FAILURES = 10;
 
 export function addDeadLetters(program: Command): void {
   const group = program
@@ -59,10 +60,11 @@ export function addDeadLetters(program: Command): void {
         throw new CommandError('Give either ids or --all, or pick letters with --cause, --reason or --search.');
       }
       const retry = async (client: Client): Promise<{ results: RetryResult[] }> => {
+        client.checkMayChange();
         const letters = new Letters(client, query, options);
         return letters.retry(isPicked ? await letters.retryableIds() : ids);
       };
-      const { results } = await show(options, retry, formatResults);
+      const { results } = await show(options, retry, (reply) => formatResults(query, reply.results));
       if (results.some(({ outcome }) => outcome !== 'resolved')) process.exitCode = 1;
     });
 }
@@ -106,8 +108,13 @@ function formatLetter({ bodyBase64, ...letter }: WholeLetter): string {
   return [...fields.map(([name, value]) => `${name.padEnd(15)} ${value}`), '', ...body].map(printable).join('\n');
 }
 
-function formatResults({ results }: { results: RetryResult[] }): string {
+function formatResults(query: string, results: readonly RetryResult[]): string {
   const left = results.filter(({ outcome }) => outcome !== 'resolved');
   const summary = `Resolved ${results.length - left.length} of ${results.length}.`;
-  return left.length > 0 ? `${summary}\n\n${formatTable(left.map((each) => ({ ...each })))}` : summary;
+  const table = formatTable(left.slice(0, SHOWN_FAILURES).map((each) => ({ ...each })));
+  const more =
+    left.length > SHOWN_FAILURES &&
+    `These are the first ${SHOWN_FAILURES} of ${left.length} that are not resolved. ` +
+      `Count them by cause with \`tidemark dead-letters causes ${printable(query)}\`.`;
+  return [summary, table, more].filter(Boolean).join('\n\n');
 }

@@ -30,6 +30,15 @@ export class Client {
     }
   }
 
+  /** A command that reads before it changes calls this first, so that it asks nothing of an app that it may not change. */
+  checkMayChange(): void {
+    if (!this.isGuess) return;
+    throw new CommandError(
+      `${NO_DEV}, and no address is given, so nothing was changed. Start it here, or give the app's address with ` +
+        `--url or TIDEMARK_URL. That of \`func start\` is ${FUNC_START_URL}.`,
+    );
+  }
+
   async get<Reply>(
     path: readonly string[],
     parameters: Readonly<Record<string, string | number | undefined>> = {},
@@ -48,12 +57,7 @@ export class Client {
   async text(path: readonly string[], parameters?: URLSearchParams, body?: string): Promise<string> {
     if (path.some((part) => /^\.{0,2}$/.test(part)))
       throw new CommandError('A name or id cannot be empty or only dots.');
-    if (this.isGuess && body !== undefined) {
-      throw new CommandError(
-        `${NO_DEV}, and no address is given, so nothing was changed. Start it here, or give the app's address with ` +
-          `--url or TIDEMARK_URL. That of \`func start\` is ${FUNC_START_URL}.`,
-      );
-    }
+    if (body !== undefined) this.checkMayChange();
     const url = new URL(path.map(encodeURIComponent).join('/'), this.base);
     url.search = parameters?.toString() ?? '';
     const { key } = this.options;

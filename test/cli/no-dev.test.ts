@@ -1,5 +1,8 @@
 import { join } from 'node:path';
+import { Command } from 'commander';
 import { expect, onTestFinished, test, vi } from 'vitest';
+import { addControl } from '../../cli/commands/control.js';
+import { addDeadLetters } from '../../cli/commands/dead-letters.js';
 import { Client } from '../../cli/control/client.js';
 import { writeDevFile } from '../../cli/dev/dev-file.js';
 import { chooseSettings } from '../../cli/send/target.js';
@@ -29,6 +32,14 @@ test('with no dev and no address, a change is refused, and a read says whose app
   expect(warn.mock.calls).toEqual([[expect.stringContaining('This is the app at http://127.0.0.1:7071')]]);
   await stop({ url: 'http://127.0.0.1:7071' });
   expect(asked).toEqual(['GET http://127.0.0.1:7071', 'POST http://127.0.0.1:7071']);
+});
+
+test.each(['reset q --yes', 'dead-letters retry q --all'])('%s is refused before it reads anything', async (line) => {
+  const { asked } = inFolder(folderWith({ 'package.json': {} }));
+  const program = new Command();
+  for (const add of [addControl, addDeadLetters]) add(program);
+  await expect(program.parseAsync(line.split(' '), { from: 'user' })).rejects.toThrow('nothing was changed');
+  expect(asked).toEqual([]);
 });
 
 test("a project's dev is found from its folders, and not from a project inside it", async () => {
