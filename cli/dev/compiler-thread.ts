@@ -8,6 +8,7 @@ import { messageOf } from '../../shared/ports/errors.js';
 import { readJsonFile } from '../app/json-file.js';
 import { findPackage } from '../optional-packages.js';
 import { installStamp, stampOf } from './edits.js';
+import { sentenceIn } from './plain-errors.js';
 
 export interface Build {
   readonly outDir?: string;
@@ -106,5 +107,9 @@ function cachingHost(ts: Compiler, options: TypeScript.CompilerOptions): TypeScr
 
 function format(ts: Compiler, diagnostics: readonly TypeScript.Diagnostic[]): string {
   const place = { getCurrentDirectory: () => directory, getCanonicalFileName: String, getNewLine: () => '\n' };
-  return (hasColours ? ts.formatDiagnosticsWithColorAndContext : ts.formatDiagnostics)(diagnostics, place).trimEnd();
+  const plain = diagnostics.map((each) => {
+    const sentence = sentenceIn(ts.flattenDiagnosticMessageText(each.messageText, '\n'));
+    return sentence ? { ...each, messageText: sentence, relatedInformation: undefined } : each;
+  });
+  return (hasColours ? ts.formatDiagnosticsWithColorAndContext : ts.formatDiagnostics)(plain, place).trimEnd();
 }

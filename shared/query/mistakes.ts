@@ -132,7 +132,7 @@ export type CheckedDuration<Given, Right = Duration> = Checked<
 type Tidied<Text extends string> = Text extends `${infer Start} ` ? Tidied<Start> : Lowercase<Text>;
 
 export type WindowFor<Time extends Timing, Kind> = Time extends 'none'
-  ? Refused<'A window needs event time: call withWatermark() first'>
+  ? Refused<'A window needs event time: call withWatermark() first'> | Inferring<Kind>
   : Kind | Hint<"A window is written as tumbling('1 minute'), sliding(…) or session(…)">;
 
 // Output

@@ -3,6 +3,7 @@ import ts from 'typescript';
 import { afterAll, describe, expect, test } from 'vitest';
 import { z } from 'zod';
 import * as tidemark from 'tidemark';
+import { sentenceIn } from '../../cli/dev/plain-errors.js';
 import { ROOT } from '../deploy/project.js';
 
 /** What a new user's file starts with. It is both TypeScript and JavaScript. */
@@ -39,6 +40,7 @@ const MISTAKES = [
   ["tumbling('5 secs')", "'5 secs' is not a duration. Write a number and a unit", 'Did you mean "5 seconds"?'],
   ["timed.window('1 minute')", "A window is written as tumbling('1 minute')", 'window() takes tumbling(…)'],
   ["readings.groupBy('device').window(tumbling('1 minute'))", 'A window needs event time', 'A window needs event time'],
+  ["readings.window(tumbling('1h')).aggregate({ n }).writeTo(sink, { name, mode: 'update' })", 'A window needs event time', 'A window needs event time'],
   ["timed.aggregate({ n }).writeTo(sink, { name, mode: 'append' })", "Mode 'append' writes a row once, when its window closes, so it needs a window", 'a running total has none'],
   ["timed.window(session('1h')).aggregate({ n }).writeTo(sink, { name, mode: 'update' })", 'Sessions merge', 'sessions merge'],
   ["timed.writeTo(sink, { name, mode: 'complete' })", "Mode 'complete' needs an aggregate", 'complete mode needs an aggregate'],
@@ -118,6 +120,21 @@ describe('the compiler', () => {
 
   test.each([...MISTAKES, ...FOR_THE_COMPILER])('names the mistake in %s', (code, words) => {
     expect(firstLinesIn(lineOf(code))).toEqual([expect.stringContaining(words)]);
+  });
+
+  test('has its sentences printed alone by `tidemark dev`', () => {
+    const lines = MISTAKES.flatMap(([code]) => firstLinesIn(lineOf(code))).filter((line) => /Refused|Hint/.test(line));
+    const sentences = lines.map(sentenceIn);
+    for (const sentence of sentences) expect(sentence).toMatch(/^[^<]*\.$/);
+    expect(sentences).toEqual(
+      expect.arrayContaining([
+        `The rows have no field 'tmep'. Use one of: "temp".`,
+        `The rows have no field 'timestamp'. Use one of: "time".`,
+        'A window needs event time: call withWatermark() first.',
+        "Give each aggregate a name, as in { mean: avg('temp') }.",
+      ]),
+    );
+    expect(sentenceIn("Cannot find name 'numerc'.")).toBeUndefined();
   });
 
   test('takes what runs', () => {
