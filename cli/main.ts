@@ -1,5 +1,4 @@
 #!/usr/bin/env node
-import { createRequire } from 'node:module';
 import { Command } from 'commander';
 import { addInit } from './commands/init.js';
 import { addParameters } from './commands/parameters.js';
@@ -14,26 +13,32 @@ import { addTail } from './commands/tail.js';
 import { addControl } from './commands/control.js';
 import { addDeadLetters } from './commands/dead-letters.js';
 import { reportFailure } from './errors.js';
-
-const { version } = createRequire(import.meta.url)('tidemark/package.json') as { version: string };
+import { OWN_MANIFEST } from './manifest.js';
 
 const program = new Command('tidemark')
   .description('Exactly-once stream processing for Azure Functions.')
-  .version(version)
+  .version(OWN_MANIFEST.version)
   .showHelpAfterError('Add --help to see the usage.');
 
 // Each file in commands/ adds its command here and imports its heavy parts inside its action, so --help stays quick.
+program.commandsGroup('Write and try a query:');
 addInit(program);
 addRun(program);
 addSql(program);
-addParameters(program);
-addZip(program);
-addCost(program);
 addDev(program);
 addSend(program);
+
+program.commandsGroup('Look after a running app:');
 addStatus(program);
 addTail(program);
 addControl(program);
 addDeadLetters(program);
+
+program.commandsGroup('Deploy:');
+addCost(program);
+addParameters(program);
+addZip(program);
+
+program.commandsGroup('Help:').helpCommand(true);
 
 await program.parseAsync().catch(reportFailure);
