@@ -8,7 +8,7 @@ import type { ResultRow, Series } from './replies.js';
 /** The table's newest rows keep the chart current, so the whole span is read again only this often. */
 const RELOAD_MS = 60_000;
 /** The first span is the shortest that holds this many windows. */
-const LEAST_WINDOWS = 20;
+const LEAST_WINDOWS = 12;
 
 /** One value of the result, as a line for each of a few keys. */
 export class ResultChart {

@@ -30,7 +30,7 @@ export function showOverview(statuses: readonly QueryStatus[]): void {
       oldest > 0
         ? `The oldest for ${seconds(oldest)}`
         : isLagKnown
-          ? 'None has had to wait'
+          ? 'The queries are keeping up'
           : 'A source cannot be read',
     ),
   );
