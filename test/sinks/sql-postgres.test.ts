@@ -306,13 +306,22 @@ describe.skipIf(!url)('on a PostgreSQL server', () => {
       const { after, frozen, thaw, arm } = freezer(/^insert into .*"temps"/, false);
       const old = open({ after });
       const lost = vi.fn();
-      old.pool.on('connect', (client) => client.on('end', lost));
+      let session;
+      old.pool.on('connect', (client) => (session = client.on('end', lost)));
       await old.write(batch(1, [count('d1', 1)]));
       arm();
       const second = batch(2, [count('d1', 2), count('d2', 2)]);
       const failure = expect(old.write(second)).rejects.toThrow('idle-in-transaction');
       await frozen;
-      await open().write(batch(3, [count('d1', 3)]));
+      const newer = open().write(batch(3, [count('d1', 3)]));
+      await untilSessions(WAITING, 1);
+      // The sink has set a limit that ends before the lock wait does. It is shortened only now, so nothing else can meet it.
+      const limit = 'idle_in_transaction_session_timeout';
+      const { rows } = await session.query(`select setting::integer from pg_settings where name = '${limit}'`);
+      expect(rows).toEqual([{ setting: LIMITS.idleMs }]);
+      expect(LIMITS.idleMs).toBeLessThan(LIMITS.lockMs);
+      await session.query(`set local ${limit} = 200`);
+      await newer;
       await until(() => expect(lost).toHaveBeenCalled());
       thaw();
       await failure;

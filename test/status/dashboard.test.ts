@@ -41,8 +41,11 @@ describe.skipIf(!chromiumPath)('the dashboard in Chromium', () => {
     app.send([
       MARKUP,
       ...[300, 400].map((temp) => reading('12:00:10', 'd1', temp)),
-      ...minutes.flatMap((time, at) => [reading(time, 'd1', at), reading(time, MARKUP, 50)]),
+      ...minutes.map((time, at) => reading(time, 'd1', at)),
     ]);
+    // Left empty, this partition would hold the watermark back for a minute, in case more history came.
+    const others = minutes.map((time) => reading(time, MARKUP, 50));
+    app.send(others, '1');
     await until(async () => expect((await app.get('queries/device-temps/rows?limit=200')).rows).toHaveLength(120), 200);
   });
   afterAll(() => Promise.all([browser?.close(), app?.stop()]));
