@@ -1,4 +1,5 @@
 import { z } from 'zod';
+import { meansNoValue } from './conform.js';
 import { isRecord } from './shape.js';
 import { timeReader, timestamp } from './timestamp.js';
 
@@ -8,7 +9,6 @@ const MOST_DEPTH = 10;
 /** More than this, and the keys are data, such as ids. */
 const MOST_FIELDS = 1000;
 const TIME = /^\d{4}-\d\d-\d\d[T ]\d\d:\d\d/;
-const MISSING = /^\s*(?:#?n\/?a|nan|null|none|\\N)?\s*$/i;
 const readTime = timeReader({});
 
 /** What has been seen in one place of some rows. */
@@ -20,7 +20,7 @@ export class Seen {
 
   /** In CSV every cell is text, so there the text tells the type. */
   add(value: unknown, isCell: boolean, depth = 0): void {
-    if (value === null || value === undefined || (isCell && typeof value === 'string' && MISSING.test(value))) return;
+    if (value === null || value === undefined || (isCell && meansNoValue(value))) return;
     const kind = depth > MOST_DEPTH ? 'other' : this.kindOf(value, isCell);
     this.count++;
     this.kinds.add(kind);
