@@ -10,7 +10,7 @@ export type { Progress } from './ports/progress.js';
 export { session, sliding, tumbling } from './query/windows.js';
 export { lag, trailing } from './query/history.js';
 export { sql, type SqlValue } from './sql/sql.js';
-export type { SqlFunction, SqlOptions, SqlTable } from './sql/options.js';
+export type { SqlOptions } from './sql/options.js';
 export { register } from './host/register.js';
 export { QueryError } from './ports/errors.js';
 

@@ -25,9 +25,7 @@ const STATED = {
 /** The prices, and the few quantities that cannot be counted outside Azure. */
 export type Prices = Readonly<Record<keyof typeof STATED, number>>;
 
-export const DEFAULT_PRICES = Object.fromEntries(
-  Object.entries(STATED).map(([name, [value]]) => [name, value]),
-) as Prices;
+const DEFAULT_PRICES = Object.fromEntries(Object.entries(STATED).map(([name, [value]]) => [name, value])) as Prices;
 
 export function unitOf(name: string): string {
   return STATED[name as keyof Prices][1];

@@ -25,7 +25,7 @@ export const TEMPLATE_SIZING: Sizing = {
 
 /** What a throughput unit takes in and gives out in a second, for events of up to 1 KB. */
 export const UNIT_EVENTS_IN = 1000;
-export const UNIT_EVENTS_OUT = 4096;
+const UNIT_EVENTS_OUT = 4096;
 export const MAX_THROUGHPUT_UNITS = 40;
 const MAX_PARTITIONS = 32;
 const HEADROOM = 1.2;

@@ -22,13 +22,17 @@ export class Results {
     return this.tables.map(({ query }) => query);
   }
 
-  /** A table of its latest rows for each query that has any, oldest window first. Rows with no window come newest first, unless the order is to be the same in every run. */
+  /**
+   * A table of its latest rows for each query that has any, oldest window first. Rows with no window come newest
+   * first, unless the order is to be the same in every run.
+   */
   async format(limit: number, { isSteady = false } = {}): Promise<string> {
     const texts = await Promise.all(
       this.tables.map(async ({ query, container, sink }) => {
         const { rows } = await sink.read!({ query, limit, order: 'newest' });
         if (rows.length === 0) return '';
-        return `\n${query}, read back from the Cosmos DB container "${container}":\n${formatTable(isSteady || typeof rows[0].windowStart === 'string' ? sorted(rows) : rows)}\n`;
+        const table = formatTable(isSteady || typeof rows[0].windowStart === 'string' ? sorted(rows) : rows);
+        return `\n${query}, read back from the Cosmos DB container "${container}":\n${table}\n`;
       }),
     );
     return texts.join('');

@@ -22,7 +22,7 @@ const DECIMALS: Record<number, { exponentBits: bigint; bias: bigint }> = {
 };
 
 /** An AMQP value as the host has it, or undefined if the host leaves it out. Dates and bytes stay as they are. */
-export function hostValueOf(typed: Typed): unknown {
+function hostValueOf(typed: Typed): unknown {
   if (typed.descriptor) return describedValueOf(typed);
   const { value } = typed;
   switch (typed.type.name.replace(/\d+$/, '')) {

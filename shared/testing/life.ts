@@ -1,5 +1,5 @@
 /** The process that a test pretends to run has died. */
-export class Crash extends Error {
+class Crash extends Error {
   override readonly name = 'Crash';
 }
 

@@ -26,6 +26,7 @@ export const aggregates = {
   hottest: tidemark.maxBy('temp'),
   latest: tidemark.last(),
   names: tidemark.collectSet('device'),
+  hot: tidemark.where(tidemark.count(), (row: { temp: number }) => row.temp > 90),
 };
 export const container = tidemark.cosmos('results');
 export const outputHub = tidemark.eventHubSink('results');
@@ -45,6 +46,7 @@ export const lake = tidemark.blob('results', { format: 'parquet', columns: { n: 
 export const columns = { before: tidemark.lag('temp'), mean: tidemark.trailing(tidemark.avg('temp'), 3) };
 export const history = timed.groupBy('device').over(columns);
 export const ranked = grouped.aggregate(aggregates, { silentKeysFor: '1 day' }).top(3, { by: 'low' });
+export const selected = tidemark.sql('SELECT device FROM timed', { timed });
 export const query = results.writeTo(tidemark.cosmos('results'), { name: 'results', mode: 'update' });
 export const copy = <Row>(rows: tidemark.Stream<Row>) => rows.writeTo(tidemark.consoleSink(), { name: 'copy' });
 

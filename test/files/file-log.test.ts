@@ -7,7 +7,7 @@ import { numeric } from '../../shared/formats/numeric.js';
 import { createReader } from '../../shared/formats/reader.js';
 import { blobFiles } from '../../shared/sources/blob-files.js';
 import { FileLog } from '../../shared/sources/files/file-log.js';
-import { MemoryFolder } from '../../shared/testing/memory-folder.js';
+import { MemoryFolder } from './memory-folder.js';
 import { MemoryStore } from '../../shared/testing/memory-store.js';
 import { startStack } from '../support/stack.js';
 

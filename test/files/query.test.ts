@@ -5,7 +5,7 @@ import { Engine } from '../../shared/engine/engine.js';
 import { FileLog } from '../../shared/sources/files/file-log.js';
 import { Life } from '../../shared/testing/life.js';
 import { ManualClock, seededRandom } from '../../shared/testing/manual-clock.js';
-import { MemoryFolder } from '../../shared/testing/memory-folder.js';
+import { MemoryFolder } from './memory-folder.js';
 import { MemoryStore } from '../../shared/testing/memory-store.js';
 
 const NOW = Date.parse('2024-03-06T00:00:00Z');

@@ -2,7 +2,7 @@ import { z } from 'zod';
 import { createReader } from '../../shared/formats/reader.js';
 import { FileLog } from '../../shared/sources/files/file-log.js';
 import { ManualClock, seededRandom } from '../../shared/testing/manual-clock.js';
-import { MemoryFolder } from '../../shared/testing/memory-folder.js';
+import { MemoryFolder } from './memory-folder.js';
 import { MemoryStore } from '../../shared/testing/memory-store.js';
 
 export const T0 = Date.UTC(2024, 2, 11);

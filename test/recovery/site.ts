@@ -7,7 +7,7 @@ import { addCounts, noCounts } from '../../shared/ports/progress.js';
 import { FileLog } from '../../shared/sources/files/file-log.js';
 import { Monitor } from '../../shared/status/monitor.js';
 import { ManualClock, seededRandom } from '../../shared/testing/manual-clock.js';
-import { MemoryFolder } from '../../shared/testing/memory-folder.js';
+import { MemoryFolder } from '../files/memory-folder.js';
 import { MemoryLog } from '../../shared/testing/memory-log.js';
 import { MemoryStore } from '../../shared/testing/memory-store.js';
 

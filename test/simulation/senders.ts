@@ -1,6 +1,6 @@
 import { createHash } from 'node:crypto';
 import type { SourceEvent } from '../../shared/ports/source.js';
-import { MemoryFolder } from '../../shared/testing/memory-folder.js';
+import { MemoryFolder } from '../files/memory-folder.js';
 import { MemoryLog } from '../../shared/testing/memory-log.js';
 import { DEVICES, MAX_CLOCK_SKEW_MS, REFUSED_DEVICE } from './queries.js';
 import type { World } from './world.js';

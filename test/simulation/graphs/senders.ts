@@ -1,6 +1,6 @@
 import { mergeLogs } from '../../../shared/engine/sources.js';
 import type { SourceEvent, SourceLog } from '../../../shared/ports/source.js';
-import { MemoryFolder } from '../../../shared/testing/memory-folder.js';
+import { MemoryFolder } from '../../files/memory-folder.js';
 import { MemoryLog } from '../../../shared/testing/memory-log.js';
 import { hash } from './user-code.js';
 import type { World } from './world.js';

@@ -1,5 +1,11 @@
 import { createHash } from 'node:crypto';
-import { type ByteRange, FileGoneError, type Folder, isSameContent, type ListedFile } from '../ports/folder.js';
+import {
+  type ByteRange,
+  FileGoneError,
+  type Folder,
+  isSameContent,
+  type ListedFile,
+} from '../../shared/ports/folder.js';
 
 /** Files in memory, which come and go as blobs do. */
 export class MemoryFolder implements Folder {
