@@ -1,9 +1,9 @@
 import { createReadStream, statSync } from 'node:fs';
 import { z } from 'zod';
+import { isPlainObject } from '../../shared/codec/plain-object.js';
 import { NOT_UTF8, Undecodable } from '../../shared/formats/elements.js';
 import type { ReaderOptions, TextFormat } from '../../shared/formats/options.js';
 import { createReader } from '../../shared/formats/reader.js';
-import { isPlainObject } from '../../shared/formats/shape.js';
 import { CommandError } from '../errors.js';
 import { DecimalMarks } from './decimal-marks.js';
 import type { OutgoingEvent } from './event.js';

@@ -18,8 +18,11 @@ export interface Block<Header = unknown> {
    * then be stored a field at a time, which is faster and smaller. The number itself is not stored.
    */
   readonly plainLevels?: number;
-  /** Set to null by one who will never change the block, and may store it twice. It then keeps its encoding here. */
-  encoded?: Uint8Array | null;
+  /**
+   * Given empty by one who will never change the columns, and may store them twice. Each column's bytes are then kept
+   * here, and serve any block that has the same column in the same place.
+   */
+  readonly encodings?: (Uint8Array | undefined)[];
 }
 
 /** Enough for any row that is not unusually deep. */
@@ -31,23 +34,23 @@ const DEFLATED = 1;
 export function encodeBlocks(given: Iterable<Block>): Uint8Array {
   const blocks = [...given];
   if (blocks.length === 0) return NO_BYTES;
-  if (blocks.length === 1 && blocks[0].encoded) return blocks[0].encoded;
   const writer = new ByteWriter();
-  for (const block of blocks) {
-    if (block.encoded) writer.raw(block.encoded);
-    else writeBlock(writer, block);
+  const toKeep: { encodings: NonNullable<Block['encodings']>; at: number; start: number; end: number }[] = [];
+  for (const { header, columns, plainLevels, encodings } of blocks) {
+    writer.byte(PLAIN);
+    writer.json(header);
+    writer.count(columns[0]?.length ?? 0);
+    writer.count(columns.length);
+    columns.forEach((column, at) => {
+      if (encodings?.[at]) return writer.insert(encodings[at]);
+      const start = writer.size;
+      writeColumn(writer, column, plainLevels);
+      if (encodings) toKeep.push({ encodings, at, start, end: writer.size });
+    });
   }
   const bytes = writer.finish();
-  if (blocks.length === 1 && blocks[0].encoded === null) blocks[0].encoded = bytes;
+  for (const { encodings, at, start, end } of toKeep) encodings[at] = bytes.subarray(start, end);
   return bytes;
-}
-
-function writeBlock(writer: ByteWriter, { header, columns, plainLevels }: Block): void {
-  writer.byte(PLAIN);
-  writer.json(header);
-  writer.count(columns[0]?.length ?? 0);
-  writer.count(columns.length);
-  for (const column of columns) writeColumn(writer, column, plainLevels);
 }
 
 /** Encoded blocks, smaller. Encodings can be joined end to end, deflated or not. */

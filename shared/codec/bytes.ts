@@ -3,16 +3,23 @@ import { asBuffer, latin1 } from './buffers.js';
 /** Most encodings are small and come by the hundred each second, so they are put together in one buffer. */
 let spare: Buffer | undefined = Buffer.allocUnsafeSlow(256 * 1024);
 
-const LARGEST_SPARE = 4 * 2 ** 20;
+const LARGEST_SPARE = 8 * 2 ** 20;
+const JOINED_TEXTS = 256;
 
 /** Appends to a buffer that grows. */
 export class ByteWriter {
   private readonly borrowed = spare ?? Buffer.allocUnsafeSlow(256 * 1024);
   private bytes = this.borrowed;
   private length = 0;
+  private readonly inserts: { readonly at: number; readonly bytes: Uint8Array }[] = [];
+  private inserted = 0;
 
   constructor() {
     spare = undefined;
+  }
+
+  get size(): number {
+    return this.length + this.inserted;
   }
 
   byte(value: number): void {
@@ -30,6 +37,12 @@ export class ByteWriter {
     this.bytes.set(bytes, at);
   }
 
+  /** As `raw`, for bytes that stay as they are until `finish`, which saves copying them twice. */
+  insert(bytes: Uint8Array): void {
+    this.inserts.push({ at: this.length, bytes });
+    this.inserted += bytes.length;
+  }
+
   /** Bytes, after their length. */
   run(bytes: Uint8Array): void {
     this.count(bytes.length);
@@ -44,9 +57,21 @@ export class ByteWriter {
     this.bytes.write(text, at, length === text.length ? 'latin1' : 'utf8');
   }
 
-  latin1(text: string): void {
-    const at = this.claim(text.length);
-    this.bytes.write(text, at, 'latin1');
+  /** The texts end to end. False if one is no ASCII, and the caller must then go back with `cut`. */
+  ascii(texts: readonly string[]): boolean {
+    // V8 asks the system for new memory for each very long string, which takes longer than to fill it.
+    for (let first = 0; first < texts.length; first += JOINED_TEXTS) {
+      const text = texts.slice(first, first + JOINED_TEXTS).join('');
+      if (Buffer.byteLength(text) > text.length) return false;
+      const at = this.claim(text.length);
+      this.bytes.write(text, at, 'latin1');
+    }
+    return true;
+  }
+
+  /** Goes back to an earlier `size`, with no `insert` since. */
+  cut(size: number): void {
+    this.length = size - this.inserted;
   }
 
   /** The tag, then each value's length and codes as a byte each. False, with nothing written, if one does not fit. */
@@ -61,8 +86,12 @@ export class ByteWriter {
 
   finish(): Uint8Array {
     spare = this.bytes.length <= LARGEST_SPARE ? this.bytes : this.borrowed;
-    const written = this.bytes.subarray(0, this.length);
-    return this.bytes === spare ? Buffer.from(written) : written;
+    if (this.bytes !== spare && this.inserted === 0) return this.bytes.subarray(0, this.length);
+    const parts = this.inserts.flatMap(({ at, bytes }, index) => [
+      this.bytes.subarray(this.inserts[index - 1]?.at ?? 0, at),
+      bytes,
+    ]);
+    return Buffer.concat([...parts, this.bytes.subarray(this.inserts.at(-1)?.at ?? 0, this.length)]);
   }
 
   private shortText(value: unknown): boolean {

@@ -100,12 +100,12 @@ function writeAscii(writer: ByteWriter, column: readonly unknown[]): boolean {
     if (typeof value !== 'string') return false;
     lengths[row] = value.length;
   }
-  const text = column.join('');
-  if (Buffer.byteLength(text) > text.length) return false;
+  const { size } = writer;
   writer.byte(ASCII_TEXTS);
   writeNumbers(writer, lengths);
-  writer.latin1(text);
-  return true;
+  if (writer.ascii(column as string[])) return true;
+  writer.cut(size);
+  return false;
 }
 
 function isKeptByJson(value: unknown): boolean {

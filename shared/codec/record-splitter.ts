@@ -1,3 +1,4 @@
+import { generate } from './generate.js';
 import type { Column } from './splits.js';
 
 /** A column for each field, or for one that all records agree in a list of that one value. */
@@ -15,9 +16,7 @@ export function recordSplitter(fields: readonly string[]): RecordSplitter {
   const shape = JSON.stringify(fields);
   if (!splitters.has(shape)) {
     if (splitters.size === MOST_SHAPES) splitters.clear();
-    // eslint-disable-next-line @typescript-eslint/no-implied-eval -- the text has only numbers put into it
-    const make = new Function('fields', 'widened', sourceFor(fields.length)) as (...given: unknown[]) => RecordSplitter;
-    splitters.set(shape, make(fields, widened));
+    splitters.set(shape, generate({ fields, widened }, sourceFor(fields.length)));
   }
   return splitters.get(shape)!;
 }
@@ -25,7 +24,7 @@ export function recordSplitter(fields: readonly string[]): RecordSplitter {
 function sourceFor(count: number): string {
   const each = (line: (at: number) => string): string => Array.from({ length: count }, (_, at) => line(at)).join('\n');
   // V8 would take two equal texts for one function, so each has a number.
-  return `"use strict"; // ${made++}
+  return `// ${made++}
     ${each((at) => `const name${at} = fields[${at}];`)}
     return (records) => {
       ${each((at) => `const first${at} = records[0][name${at}]; let column${at};`)}

@@ -1,4 +1,5 @@
 import { blankOf } from './blank.js';
+import { isPlainObject } from './plain-object.js';
 import { recordSplitter } from './record-splitter.js';
 
 /*
@@ -25,10 +26,13 @@ const runs: Split = {
   split(values) {
     const starts = [0];
     for (let row = 1; row < values.length; row++) {
-      if (!Object.is(values[row], values[row - 1]) && starts.push(row) > SPARE_RUNS + (row >> 2)) return undefined;
+      const value = values[row];
+      // `Object.is` is a call, and only a zero and NaN need it.
+      const isSame = value === values[row - 1] && value !== 0 ? true : Object.is(value, values[row - 1]);
+      if (!isSame && starts.push(row) > SPARE_RUNS + (row >> 2)) return undefined;
     }
     if (starts.length === values.length) return undefined;
-    return { parts: [Float64Array.from(starts), starts.map((row) => values[row])] };
+    return { parts: [new Float64Array(starts), starts.map((row) => values[row])] };
   },
   join([starts, heads], length) {
     let run = -1;
@@ -58,8 +62,17 @@ const gaps: Split = {
 };
 
 const dates: Split = {
-  split: (values) =>
-    values.every((value) => value instanceof Date) ? { parts: [Float64Array.from(values, Number)] } : undefined,
+  split(values) {
+    if (!(values[0] instanceof Date)) return undefined;
+    // `Float64Array.from` would take ten times as long.
+    const times = new Float64Array(values.length);
+    for (let row = 0; row < values.length; row++) {
+      const value = values[row];
+      if (!(value instanceof Date)) return undefined;
+      times[row] = value.getTime();
+    }
+    return { parts: [times] };
+  },
   join: ([times]) => Array.from(times, (ms) => new Date(ms as number)),
 };
 
@@ -69,7 +82,7 @@ const MOST_FIELDS = 128;
 const records: Split<string[]> = {
   opensObjects: true,
   split(values) {
-    if (!isRecord(values[0])) return undefined;
+    if (!isPlainObject(values[0])) return undefined;
     const fields = Object.keys(values[0]);
     // Objects that serve as maps have ever other fields, and no code is made for those.
     if (fields.length > MOST_FIELDS || String(Object.keys(values.at(-1) ?? {})) !== String(fields)) return undefined;
@@ -94,18 +107,17 @@ const tuples: Split = {
   split(values) {
     const [first] = values;
     if (!Array.isArray(first) || first.length > LONGEST_TUPLE) return undefined;
-    if (!values.every((each): each is unknown[] => Array.isArray(each) && each.length === first.length))
-      return undefined;
-    const parts = Array.from(first, (_, at) => values.map((each) => each[at]));
-    // It may be a hole.
-    return parts.some((part) => part.includes(undefined)) ? undefined : { parts };
+    const parts = Array.from(first, () => new Array<unknown>(values.length));
+    for (let row = 0; row < values.length; row++) {
+      const tuple = values[row];
+      if (!Array.isArray(tuple) || tuple.length !== parts.length) return undefined;
+      // Undefined may be a hole.
+      for (let at = 0; at < parts.length; at++) if ((parts[at][row] = tuple[at]) === undefined) return undefined;
+    }
+    return { parts };
   },
   join: (parts, length) => Array.from({ length }, (_, row) => parts.map((part) => part[row])),
 };
 
 /** In the order in which they are tried. Their places are stored: add to them, never renumber. */
 export const SPLITS: readonly Split[] = [runs, dates, records, tuples, gaps];
-
-function isRecord(value: unknown): value is Record<string, unknown> {
-  return typeof value === 'object' && value !== null && Object.getPrototypeOf(value) === Object.prototype;
-}

@@ -1,8 +1,9 @@
 import { isUtf8 } from 'node:buffer';
+import { isPlainObject } from '../codec/plain-object.js';
 import { asBuffer } from '../codec/buffers.js';
 import { readNumber } from './number-text.js';
 import { quote } from './quote.js';
-import { ANY, isPlainObject, isRecord, shapeFor, UNKNOWN, type Fields, type Shape, type Variant } from './shape.js';
+import { ANY, isRecord, shapeFor, UNKNOWN, type Fields, type Shape, type Variant } from './shape.js';
 import { holdsNaN } from './suspicion.js';
 import { composed } from './text.js';
 import { timeReader } from './timestamp.js';

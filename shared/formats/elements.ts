@@ -1,4 +1,5 @@
-import { isPlainObject, shapeAt, shapeFor, type Shape } from './shape.js';
+import { isPlainObject } from '../codec/plain-object.js';
+import { shapeAt, shapeFor, type Shape } from './shape.js';
 import { bytesOfText, hasStrayBytes } from './text.js';
 
 /** An element that could not be decoded. It stands in its place, so that it is rejected alone. */

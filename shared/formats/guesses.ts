@@ -1,6 +1,7 @@
+import { isPlainObject } from '../codec/plain-object.js';
 import type { Guess } from '../ports/reader.js';
 import { adviceOnScale, isEpochText, readEpoch } from './epoch.js';
-import { isPlainObject, shapeAt, type Shape } from './shape.js';
+import { shapeAt, type Shape } from './shape.js';
 
 const DAY_MS = 86_400_000;
 

@@ -1,4 +1,4 @@
-import { isPlainObject } from './shape.js';
+import { isPlainObject } from '../codec/plain-object.js';
 import { composed } from './text.js';
 
 export const MAX_NESTING = 64;

@@ -1,12 +1,13 @@
 import type { StandardSchemaV1 } from '@standard-schema/spec';
 import { z } from 'zod';
+import { isPlainObject } from '../codec/plain-object.js';
 import { messageOf, QueryError } from '../ports/errors.js';
 import { conform, fromText, meansNoValue } from './conform.js';
 import { Undecodable } from './elements.js';
 import { withConformingPipes } from './pipes.js';
 import { printable } from './quote.js';
 import { isOwnZod, isZod } from './schema-shape.js';
-import { isPlainObject, shapeAt, UNKNOWN, type Shape } from './shape.js';
+import { shapeAt, UNKNOWN, type Shape } from './shape.js';
 import { suspicionOf } from './suspicion.js';
 
 type Issues = readonly StandardSchemaV1.Issue[];

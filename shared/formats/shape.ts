@@ -65,10 +65,6 @@ export function isRecord(value: unknown): value is Record<string, unknown> {
   return typeof value === 'object' && value !== null && !Array.isArray(value);
 }
 
-export function isPlainObject(value: unknown): value is Record<string, unknown> {
-  return isRecord(value) && Object.getPrototypeOf(value) === Object.prototype;
-}
-
 /** Names that are the same but for case and spaces fold to one. */
 export function fold(name: string): string {
   return name.trim().replace(/\s+/g, ' ').normalize().toLowerCase();

@@ -1,5 +1,6 @@
+import { isPlainObject } from '../codec/plain-object.js';
 import { MAX_NESTING } from './json-value.js';
-import { isPlainObject, isRecord, shapeFor, type Fields, type Shape } from './shape.js';
+import { isRecord, shapeFor, type Fields, type Shape } from './shape.js';
 
 type Suspicion = (value: unknown) => boolean;
 

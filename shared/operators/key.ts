@@ -9,6 +9,7 @@ export type Key = string | number | boolean | null;
 const MAX_KEY_LENGTH = 8192;
 /** Longer keys are not worth the memory that remembering them would take. */
 const MAX_REMEMBERED_LENGTH = 128;
+const NEEDS_NO_ESCAPE = /^[ !#-[\]-~]*$/;
 /** Drawn anew in each process, so that no sender can choose keys that collide. No result depends on it. */
 const SEED = (Math.random() * 2 ** 32) | 0;
 
@@ -46,11 +47,19 @@ class RecentKeys {
     while (same < parts.length && cells[first + 1 + same] === parts[same]) same++;
     if (same === parts.length) return cells[first] as string;
 
-    const key = JSON.stringify(parts);
+    let key = `[${jsonOf(parts[0])}`;
+    for (let at = 1; at < parts.length; at++) key += `,${jsonOf(parts[at])}`;
+    key += ']';
     if (key.length > MAX_REMEMBERED_LENGTH) return key;
     for (let at = 0; at < parts.length; at++) cells[first + 1 + at] = parts[at];
     return (cells[first] = key);
   }
+}
+
+/** As `JSON.stringify`, which takes twice as long for most keys. */
+export function jsonOf(key: Key): string {
+  if (typeof key !== 'string') return String(key);
+  return NEEDS_NO_ESCAPE.test(key) ? `"${key}"` : JSON.stringify(key);
 }
 
 /** Gives a key's fields back to a row. */

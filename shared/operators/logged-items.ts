@@ -55,6 +55,12 @@ export function collectItems(header: unknown = null, plainLevels = ALL_LEVELS): 
   return { add: (item) => void items.push(item), segment: () => [{ header, columns: [items], plainLevels }] };
 }
 
+/** For lightened items that the state may keep as they are, and that nothing changes. */
+export function collectToKeep(header: unknown = null): Collector {
+  const collector = collectItems(header);
+  return { ...collector, segment: () => collector.segment().map((block) => ({ ...block, encodings: [] })) };
+}
+
 /** For items that were detached. The query's code gets their very rows, and could tell a shared object from two. */
 export const collectDetached = (): Collector => collectItems(null, 1);
 

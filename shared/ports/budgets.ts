@@ -12,9 +12,12 @@ export const BUDGETS = {
   /** The rows that a pane's collector takes through each stage together. */
   foldRows: 256,
   /** The keys of several fields whose JSON an operator remembers. */
-  recentKeys: 2048,
+  recentKeys: 16_384,
   /** The values in one run of a sorted list, such as of a shard's panes or a key's sessions. */
   sortedRun: 256,
+  /** A join keeps its rows in pages of at least this many, and leaves this many slots empty before it moves them together. */
+  joinPageRows: 1024,
+  spareSlots: 65_536,
   /** The timers that are stored with their key's state. More are stored one by one. */
   entryTimers: 8,
   /** The distinct values of a group that are kept in a list, and not yet in a set. */

@@ -89,6 +89,14 @@ test('columns of objects come back exactly as they went in, however they are spl
   expect(split).toBeGreaterThan(200);
 });
 
+test.each([0, 255, 256, 600])('long texts come back whole when number %i is no ASCII', (odd) => {
+  const texts = Array.from({ length: 601 }, (_, at) => `a text that is long enough ${at === odd ? 'é€' : at}`);
+  const kept = { header: 1, columns: [texts.map((_, at) => `another text, all ASCII ${at}`)], encodings: [] };
+  encodeBlocks([kept]);
+  const blocks = [kept, { header: 2, columns: [texts] }, { ...kept, header: 3 }];
+  expect([...decodeBlocks(encodeBlocks(blocks))]).toEqual(blocks.map(({ header, columns }) => ({ header, columns })));
+});
+
 test('changing a decoded typed array leaves the encoding as it was', () => {
   const encoded = encodeBlocks([{ header: null, columns: [[Uint8Array.of(1, 2)]] }]);
   [...decodeBlocks(encoded)][0].columns[0][0].fill(9);

@@ -1,8 +1,8 @@
-import { modeOf } from '../../operators/graph/create-operator.js';
+import { changesRows, readersOf } from '../../operators/graph/create-operator.js';
 import type { Graph } from '../../operators/graph/graph.js';
 import { Handover } from '../../operators/graph/handover.js';
 import type { Item } from '../../operators/item.js';
-import { branchesOf, type Node } from '../../query/graph.js';
+import type { Node } from '../../query/graph.js';
 import type { Plan } from '../../query/plan.js';
 
 /**
@@ -17,9 +17,9 @@ export class LastWord extends Handover {
     super(own);
     const { nodes } = own.plan;
     for (const node of nodes.toReversed()) {
-      const readers = nodes.filter((each) => branchesOf(each).some(({ from }) => from === node));
+      const readers = readersOf(own.plan, node);
       const waits =
-        readers.length === 0 || (changes(own.plan, node) && readers.every((each) => this.waiting.has(each)));
+        readers.length === 0 || (changesRows(own.plan, node) && readers.every((each) => this.waiting.has(each)));
       if (waits) this.waiting.add(node);
     }
   }
@@ -38,9 +38,4 @@ export class LastWord extends Handover {
 /** Custom state changes its rows as its timers fire, so it could not say them once. */
 export function hasLastWord({ nodes }: Plan): boolean {
   return nodes.every(({ kind }) => kind !== 'state');
-}
-
-function changes(plan: Plan, node: Node): boolean {
-  if (node.kind === 'rank') return !node.window || node.inputs[0].timing !== 'watermark';
-  return node.kind === 'aggregate' && modeOf(plan, node) !== 'append';
 }

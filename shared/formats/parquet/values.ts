@@ -1,9 +1,9 @@
 import type { ParquetParsers, SchemaElement, SchemaTree } from 'hyparquet';
 import { isListLike, isMapLike } from 'hyparquet/src/schema.js';
+import { isPlainObject } from '../../codec/plain-object.js';
 import { dateOf, decimalOf, floatOf, integerOf, localTimeOf, timeOf } from '../binary-values.js';
 import { Undecodable } from '../elements.js';
 import { parseLeniently } from '../json-lenient.js';
-import { isPlainObject } from '../shape.js';
 import { composed } from '../text.js';
 
 /** Turns what the library decodes into plain data. */

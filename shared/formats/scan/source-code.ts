@@ -1,3 +1,4 @@
+import { generate, numbered } from '../../codec/generate.js';
 import { readIsoTime } from './iso-time.js';
 import { NUMBER, readNumber } from './numbers.js';
 import { skipSpace, skipValue } from './skip.js';
@@ -38,17 +39,10 @@ export class SourceCode {
 
   build(main: string, gives: Scanner['gives']): Scanner | undefined {
     if (this.#functions.some(({ length }) => length > LONGEST_FUNCTION)) return undefined;
-    const source = `"use strict";
-      const {${Object.keys(KIT).join()}}=kit,[${this.#constants.map((_, at) => `k${at}`).join()}]=constants;
-      let end=0;
+    const source = `let end=0;
       ${this.#functions.join('\n')}
       return {read:${main},end:()=>end};`;
-    // eslint-disable-next-line @typescript-eslint/no-implied-eval -- see the class's comment
-    const make = new Function('kit', 'constants', source) as (
-      kit: object,
-      constants: unknown[],
-    ) => Omit<Scanner, 'gives'>;
-    return { ...make(KIT, this.#constants), gives };
+    return { ...generate<Omit<Scanner, 'gives'>>({ ...KIT, ...numbered(this.#constants) }, source), gives };
   }
 }
 

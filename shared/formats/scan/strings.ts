@@ -1,4 +1,5 @@
 import { isUtf8 } from 'node:buffer';
+import { generate } from '../../codec/generate.js';
 import { composed } from '../text.js';
 import { TAPE, WORDS } from './tape.js';
 
@@ -60,7 +61,5 @@ export function plainText(start: number, end: number): string {
 /** For a short string `fromCharCode` beats a call into Node, but only with its arguments written out. */
 function makerOf(length: number): Maker {
   const codes = Array.from({ length }, (_, at) => `tape[start+${at}]`);
-  const source = `const tape=given;return(start)=>String.fromCharCode(${codes.join()})`;
-  // eslint-disable-next-line @typescript-eslint/no-implied-eval -- nothing in it comes from outside
-  return (new Function('given', source) as (given: Buffer) => Maker)(tape);
+  return generate({ tape }, `return(start)=>String.fromCharCode(${codes.join()})`);
 }

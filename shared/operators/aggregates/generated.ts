@@ -1,4 +1,5 @@
 import type { Column } from '../../codec/columns.js';
+import { generate } from '../../codec/generate.js';
 import type { Aggregate, Fold, RowPlace } from '../../query/aggregate.js';
 import type { Row } from '../../query/steps.js';
 import { copyDate } from '../copy.js';
@@ -7,12 +8,6 @@ import { copyDate } from '../copy.js';
  * V8 makes a read or a call fast only where that very line always meets the same field or function. So the few lines
  * that run for each row and aggregate are written out for each. A name gets into them only as a JSON string.
  */
-
-function build<Built>(constants: Readonly<Record<string, unknown>>, expression: string): Built {
-  // eslint-disable-next-line @typescript-eslint/no-implied-eval -- see above
-  const make = new Function(...Object.keys(constants), `"use strict"; return ${expression}`);
-  return (make as (...values: unknown[]) => Built)(...Object.values(constants));
-}
 
 const quoted = (name: string): string => JSON.stringify(name);
 
@@ -63,7 +58,7 @@ const loopsByName = new Map<string, Loops>();
 
 export function loopsOf({ name }: Fold): Loops {
   // V8 would take two equal texts for one function, so each has its name in it.
-  if (!loopsByName.has(name)) loopsByName.set(name, build({}, `{ name: ${quoted(name)}, ${LOOPS} }`));
+  if (!loopsByName.has(name)) loopsByName.set(name, generate({}, `return { name: ${quoted(name)}, ${LOOPS} }`));
   return loopsByName.get(name)!;
 }
 
@@ -83,9 +78,9 @@ export function rowAccessOf(aggregates: readonly Aggregate[]): RowAccess {
   const reads = values.map(
     (value, at) => `lists[${at}][at] = ${aggregates[at].takesObjects ? value : `copyDate(${value})`};`,
   );
-  return build(
+  return generate(
     { copyDate, ...Object.fromEntries(aggregates.map(({ check }, at) => [`check${at}`, check])) },
-    `{ check(row, place) { let value; ${checks.join('')} }, read(row, lists, at) { ${reads.join('')} } }`,
+    `return { check(row, place) { let value; ${checks.join('')} }, read(row, lists, at) { ${reads.join('')} } }`,
   );
 }
 
@@ -94,7 +89,7 @@ export function rowMaker(
   ...fields: (readonly string[])[]
 ): (...values: (readonly unknown[])[]) => Record<string, unknown> {
   const members = fields.flatMap((names, list) => names.map((name, at) => `${quoted(name)}: list${list}[${at}]`));
-  return build({}, `(${fields.map((_, list) => `list${list}`).join()}) => ({ ${members.join()} })`);
+  return generate({}, `return (${fields.map((_, list) => `list${list}`).join()}) => ({ ${members.join()} })`);
 }
 
 type RowFiller = (row: Record<string, unknown>, columns: Columns, at: number) => void;
@@ -104,6 +99,6 @@ const fillersByCode = new Map<string, RowFiller>();
 /** Sets a row's fields from one place in their columns. */
 export function rowFiller(fields: readonly string[]): RowFiller {
   const code = fields.map((name, column) => `row[${quoted(name)}] = columns[${column}][at];`).join('');
-  if (!fillersByCode.has(code)) fillersByCode.set(code, build({}, `(row, columns, at) => { ${code} }`));
+  if (!fillersByCode.has(code)) fillersByCode.set(code, generate({}, `return (row, columns, at) => { ${code} }`));
   return fillersByCode.get(code)!;
 }

@@ -1,5 +1,5 @@
 import type { OutputMode } from '../../ports/sink.js';
-import { type Aggregation, branchesOf, type Node } from '../../query/graph.js';
+import { type Aggregation, branchesOf, type Node, type Rank } from '../../query/graph.js';
 import type { Plan } from '../../query/plan.js';
 import { cappedSessions } from '../aggregation/capped-sessions.js';
 import { fillSilence } from '../aggregation/fill.js';
@@ -36,7 +36,7 @@ export function createOperator(plan: Plan, node: Node): Operator {
     case 'over':
       return over(node);
     case 'rank':
-      return node.window && node.inputs[0].timing === 'watermark' ? rankByWindow(node, node.window) : rankByKey(node);
+      return closesWindows(node) ? rankByWindow(node, node.window!) : rankByKey(node);
     case 'write':
       return plan.isSimple ? copyRows(plan.nodes.length === 1) : writeRows(plan, node);
   }
@@ -44,13 +44,25 @@ export function createOperator(plan: Plan, node: Node): Operator {
 
 /** An operator that feeds only the sink follows the query's mode. Any other closes its windows if it can. */
 export function modeOf(plan: Plan, node: Node): OutputMode {
-  const readers = plan.nodes.filter((each) => branchesOf(each).some(({ from }) => from === node));
-  const mode = readers.every(({ kind }) => kind === 'write') ? plan.mode : 'append';
+  const mode = readersOf(plan, node).every(({ kind }) => kind === 'write') ? plan.mode : 'append';
   if (node.kind !== 'aggregate') return mode === 'update' ? mode : 'append';
-  const { window, inputs } = node;
-  const closes = window !== undefined && inputs[0].timing === 'watermark';
+  const { window } = node;
+  const closes = closesWindows(node);
   if (window?.kind !== 'session') return closes || mode !== 'append' ? mode : 'update';
   return closes && (mode !== 'complete' || window.maxDurationMs !== undefined) ? 'append' : 'complete';
+}
+
+/** Whether its rows go on being replaced. Custom state is left out. */
+export function changesRows(plan: Plan, node: Node): boolean {
+  return node.kind === 'rank' ? !closesWindows(node) : node.kind === 'aggregate' && modeOf(plan, node) !== 'append';
+}
+
+export function readersOf({ nodes }: Plan, node: Node): Node[] {
+  return nodes.filter((each) => branchesOf(each).some(({ from }) => from === node));
+}
+
+function closesWindows({ window, inputs }: Aggregation | Rank): boolean {
+  return window !== undefined && inputs[0].timing === 'watermark';
 }
 
 function createAggregation(setting: Setting, node: Aggregation): Operator {

@@ -169,11 +169,11 @@ export class Graph {
 }
 
 export function addressed(to: number, block: Block): Block {
-  return to === 0 ? block : { ...block, header: { to, header: block.header } satisfies Address, encoded: undefined };
+  return to === 0 ? block : { ...block, header: { to, header: block.header } satisfies Address };
 }
 
 /** The number of the operator that a segment's block is for, and the block as that collected it. */
 export function addressee(block: Block): [vertex: number, block: Block] {
   const address = block.header as Address | null;
-  return address?.to === undefined ? [0, block] : [address.to, { header: address.header, columns: block.columns }];
+  return address?.to === undefined ? [0, block] : [address.to, { ...block, header: address.header }];
 }

@@ -1,198 +1,106 @@
-import { ALL_LEVELS } from '../../codec/blocks.js';
-import { valueAt } from '../../query/fields.js';
-import type { Bound, Join } from '../../query/graph.js';
+import type { Block } from '../../codec/blocks.js';
+import { keepsUnmatched } from '../../query/flows/join.js';
+import type { Join } from '../../query/graph.js';
 import { MAX_TIME, MIN_TIME } from '../../query/time.js';
-import { type Item, type Origin, timeIn } from '../item.js';
-import { describeValue } from '../key.js';
+import type { Item } from '../item.js';
 import type { KeyedTable } from '../state/keyed-table.js';
-import { ListTable } from '../state/list-table.js';
-import { SortedList } from '../state/sorted-list.js';
 import type { State } from '../state/state.js';
-import { panesOf } from '../windows/panes-of.js';
-import type { Panes } from '../windows/panes.js';
+import { Limit } from './limit.js';
+import { SideTable } from './side-table.js';
 
-interface Mark {
-  /** NaN counts as 0. */
-  readonly timeMs: number;
-  /** Greater than those of all the rows that its side held when it came. */
-  readonly number: number;
-}
-
-/** A row that waits for matches. It has only what it needs of its item, since most of a join's time goes to memory. */
-export interface Held extends Mark, Origin, Pick<Item, 'key' | 'row' | 'otherTimes'> {
-  /** The latest time on the other side that it can match. */
-  readonly untilMs: number;
-}
-
-export const timeOf = ({ timeMs }: Mark): number => timeMs || 0;
-
-const NONE: readonly Held[] = [];
-
-const compareUntil = (a: Held, b: Held): number => a.untilMs - b.untilMs || a.number - b.number;
-
-/** What a side's bound says of its rows. */
-export class Limit {
-  private readonly panes: Panes | undefined;
-
-  constructor(private readonly bound: Bound | undefined) {
-    this.panes = bound?.kind === 'window' ? panesOf(bound.window) : undefined;
-  }
-
-  /** Throws for a row whose bound is no time. One that has none matches nothing. */
-  untilMs({ row, timeMs }: Pick<Item, 'row' | 'timeMs'>): number {
-    const { bound } = this;
-    // An earlier outer join left it without this time.
-    if (bound && Number.isNaN(timeMs) && bound.kind !== 'field') return MIN_TIME;
-    if (bound?.kind !== 'field') return this.foreseenMs(timeMs);
-    const value = valueAt(row, bound.field);
-    if (value === null || value === undefined) return MIN_TIME;
-    if (value instanceof Date && !Number.isNaN(value.getTime())) return value.getTime() + bound.shiftMs;
-    throw new Error(`The join's bound "${bound.field}" is ${describeValue(value)}. Read it with timestamp().`);
-  }
-
-  /** The same for any row of this time, or `MAX_TIME` if that cannot be told. */
-  foreseenMs(timeMs: number): number {
-    if (this.bound?.kind === 'offset') return timeMs + this.bound.ms;
-    return this.panes ? this.panes.lastEnd(timeMs) - 1 : MAX_TIME;
-  }
-
-  /** No row before this can match one of that time on the other side. */
-  fromMs(otherMs: number): number {
-    if (this.bound?.kind === 'offset') return otherMs - this.bound.ms;
-    return this.panes?.paneOf(otherMs) ?? -Infinity;
-  }
-}
-
-/** The rows of one side of a join, by key and time. */
+/** The rows of one side of a join that wait for matches. Each is known by its slot. */
 export class Side {
   readonly limit: Limit;
-  private readonly rows: ListTable<Held, Mark>;
+  private readonly table: SideTable;
+  private readonly keepsUnmatched: boolean;
   /** The numbers of those that have found a match, where the others come out in the end. */
   private readonly matched: KeyedTable<true>;
-  /** All that are held, unless they are held for ever. */
-  private byUntil = new SortedList(compareUntil);
-  /** The same in the order of each time column that has been asked about. */
-  private readonly byTime: (SortedList<Held> | undefined)[] = [];
-  private expires: boolean;
-  private lastNumber = 0;
 
   constructor(state: State, join: Join, side: number) {
     const name = side === 0 ? 'left' : 'right';
+    const expires = join.bounds[side] !== undefined && join.inputs.every(({ timing }) => timing === 'watermark');
     this.limit = new Limit(join.bounds[side]);
-    this.expires = join.bounds[side] !== undefined && join.inputs.every(({ timing }) => timing === 'watermark');
+    this.keepsUnmatched = keepsUnmatched(join.type, side);
     this.matched = state.keyed<true>(
       `${name} matched`,
       () => MAX_TIME,
       () => 0,
     );
-    this.rows = state.add(
-      new ListTable<Held, Mark>(name, {
-        compare: (a, b) => timeOf(a) - timeOf(b) || a.number - b.number,
-        markOf: ({ timeMs, number }) => ({ timeMs, number }),
-        numberOf: ({ number }) => number,
-        plainLevels: ALL_LEVELS,
-        watch: (_, held, comes) => this.track(held, comes),
-      }),
-    );
+    this.table = state.add(new SideTable(name, expires));
   }
 
   get dueMs(): number {
-    return Math.min(MAX_TIME, (this.byUntil.first?.untilMs ?? MAX_TIME) + 1);
+    const { byUntil, slots } = this.table.index;
+    return byUntil?.first === undefined ? MAX_TIME : Math.min(MAX_TIME, slots.untilMs(byUntil.first) + 1);
   }
 
-  /** The row that is due first. */
-  get first(): Held {
-    return this.byUntil.first!;
+  /** As `SideTable.expect`. */
+  expect(segment: Block): void {
+    this.table.expect(segment);
   }
 
-  heldOf(item: Item): Held {
-    const { timeMs, key, row, otherTimes, partition, sequenceNumber, element, event, index, id, lineage } = item;
-    const number = this.lastNumber + 1;
-    const untilMs = this.limit.untilMs(item);
-    return {
-      timeMs,
-      number,
-      untilMs,
-      key,
-      row,
-      otherTimes,
-      partition,
-      sequenceNumber,
-      element,
-      event,
-      index,
-      id,
-      lineage,
-    };
+  add(item: Item, untilMs: number, isMatched: boolean): void {
+    const slot = this.table.add(item, untilMs);
+    if (isMatched) this.noteMatch(slot);
   }
 
-  add(held: Held): void {
-    this.rows.add(held.key, held);
+  itemAt(slot: number): Item {
+    return this.table.index.slots.itemAt(slot);
+  }
+
+  noteMatch(slot: number): void {
+    const number = this.table.index.slots.number(slot);
+    if (this.keepsUnmatched && !this.matched.get(number)) this.matched.set(number, true);
   }
 
   /** Says whether it had found a match. */
-  remove(held: Held): boolean {
-    this.rows.remove(held.key, held);
-    const isMatched = this.matched.get(held.number) === true;
-    if (isMatched) this.matched.delete(held.number);
+  remove(slot: number): boolean {
+    this.table.remove(slot);
+    const number = this.table.index.slots.number(slot);
+    const isMatched = this.keepsUnmatched && this.matched.get(number) === true;
+    if (isMatched) this.matched.delete(number);
     return isMatched;
   }
 
-  /** Keeps its rows for good, and says that none is due or may still be emitted. */
-  stopExpiring(): void {
-    this.expires = false;
-    this.byUntil = new SortedList(compareUntil);
-    this.byTime.length = 0;
+  /** Lets go of the row that is due first, and gives it if it must come out with no match. */
+  expireFirst(): Item | undefined {
+    const slot = this.table.index.byUntil!.first!;
+    return !this.remove(slot) && this.keepsUnmatched ? this.itemAt(slot) : undefined;
   }
 
-  noteMatch({ number }: Held): void {
-    if (!this.matched.get(number)) this.matched.set(number, true);
-  }
-
-  /** Those of a key whose times are near enough to a row of the other side. Their own bounds are left to the caller. */
-  near(other: Held): readonly Held[] {
-    const list = this.rows.get(other.key);
-    return list?.takeWhile((held) => timeOf(held) <= other.untilMs, this.markFor(other)) ?? NONE;
+  /** Those that have the key of a row of the other side, and that both rows' bounds allow. */
+  near({ key, timeMs }: Item, untilMs: number): readonly number[] {
+    const { index } = this.table;
+    const slots = index.between(key, this.limit.fromMs(timeMs || 0), untilMs);
+    for (const slot of slots) {
+      if (!this.reaches(slot, timeMs)) return slots.filter((each) => this.reaches(each, timeMs));
+    }
+    return slots;
   }
 
   /** The same one by one, for a caller that may need only the first. */
-  *eachNear(other: Held): Iterable<Held> {
-    for (const held of this.rows.get(other.key)?.values(this.markFor(other)) ?? NONE) {
-      if (timeOf(held) > other.untilMs) return;
-      yield held;
+  *eachNear({ key, timeMs }: Item, untilMs: number): Iterable<number> {
+    for (const slot of this.table.index.eachBetween(key, this.limit.fromMs(timeMs || 0), untilMs)) {
+      if (this.reaches(slot, timeMs)) yield slot;
     }
   }
 
   earliestMs(column: number): number {
-    // A row of an outer join has no time for its missing side.
-    const msOf = (held: Held): number => (Number.isNaN(timeIn(held, column)) ? MAX_TIME : timeIn(held, column));
-    let list = this.byTime[column];
-    if (!list) {
-      list = this.byTime[column] = new SortedList<Held>((a, b) => msOf(a) - msOf(b) || a.number - b.number);
-      for (const held of this.byUntil.values()) list.add(held);
-    }
-    return list.first ? msOf(list.first) : MAX_TIME;
+    return this.table.index.earliestMs(column);
   }
 
   /** The greatest watermark up to a limit at which a row is let go, or `MIN_TIME`. */
   lastDueMs(limitMs: number): number {
-    const last = this.byUntil.takeWhile(({ untilMs }) => untilMs < limitMs).at(-1);
-    return last ? last.untilMs + 1 : MIN_TIME;
+    const { byUntil, slots } = this.table.index;
+    const last = byUntil?.takeWhile((slot) => slots.untilMs(slot) < limitMs).at(-1);
+    return last === undefined ? MIN_TIME : slots.untilMs(last) + 1;
   }
 
-  private markFor(other: Held): Mark | undefined {
-    const timeMs = this.limit.fromMs(timeOf(other));
-    return timeMs === -Infinity ? undefined : { timeMs, number: 0 };
+  stopExpiring(): void {
+    this.table.index.stopExpiring();
   }
 
-  private track(held: Held, comes: boolean): void {
-    if (held.number > this.lastNumber) this.lastNumber = held.number;
-    if (!this.expires) return;
-    if (comes) this.byUntil.add(held);
-    else this.byUntil.remove(held);
-    for (const list of this.byTime) {
-      if (comes) list?.add(held);
-      else list?.remove(held);
-    }
+  private reaches(slot: number, timeMs: number): boolean {
+    return (timeMs || 0) <= this.table.index.slots.untilMs(slot);
   }
 }

@@ -7,12 +7,13 @@ import { copyData } from '../copy.js';
 import { settled } from '../graph/steps.js';
 import { idOf, type Item, timeIn } from '../item.js';
 import { keyReader } from '../key.js';
-import { collectItems, lighten } from '../logged-items.js';
+import { collectToKeep, lighten } from '../logged-items.js';
 import type { Applier, Emitted, Inlet, Operator, Turn } from '../operator.js';
 import type { KeyedTable } from '../state/keyed-table.js';
 import type { State } from '../state/state.js';
+import { Limit } from './limit.js';
 import { hasKey, pairMaker } from './pair.js';
-import { type Held, Limit, Side, timeOf } from './side.js';
+import { Side } from './side.js';
 
 const [LEFT, RIGHT] = [0, 1];
 
@@ -28,7 +29,7 @@ export function streamJoin(join: Join): Operator {
       limits[side].untilMs(item);
       lighten(item, holding);
     },
-    collect: () => collectItems(side),
+    collect: () => collectToKeep(side),
   });
   return {
     waitsForWatermark: keepsUnmatched(join.type, LEFT) || keepsUnmatched(join.type, RIGHT),
@@ -73,8 +74,8 @@ class JoinApplier implements Applier {
     for (let dueMs; (dueMs = this.dueMs()) <= turn.watermarkMs;) {
       if (turn.output.size >= BUDGETS.turnRows) return Math.max(turn.previousWatermarkMs, dueMs - 1);
       const side = this.sides[LEFT].dueMs === dueMs ? LEFT : RIGHT;
-      const held = this.sides[side].first;
-      if (!this.sides[side].remove(held)) this.emitUnmatched(side, held, turn);
+      const unmatched = this.sides[side].expireFirst();
+      if (unmatched) this.emitUnmatched(side, unmatched, turn);
     }
     return turn.watermarkMs;
   }
@@ -104,60 +105,61 @@ class JoinApplier implements Applier {
       putOff.delete(id);
       this.add(side, item, turn);
     }
-    for (const { header, columns } of segments) {
-      for (const item of columns[0] as Item[]) {
-        if (putOff.size === 0 && hasRoom()) this.add(header as number, item, turn);
-        else putOff.set(idOf(item), [header as number, item]);
+    for (const segment of segments) {
+      const side = segment.header as number;
+      this.sides[side].expect(segment);
+      for (const item of segment.columns[0] as Item[]) {
+        if (putOff.size === 0 && hasRoom()) this.add(side, item, turn);
+        else putOff.set(idOf(item), [side, item]);
       }
     }
   }
 
   private add(side: number, item: Item, turn: Turn): void {
     const own = this.sides[side];
-    const held = own.heldOf(item);
-    if (!hasKey(this.strictKeys, item)) return this.emitUnmatched(side, held, turn);
-    const isMatched = side === LEFT && this.onlyTests ? this.test(held, turn) : this.matchAll(side, held, turn);
-    if (isMatched && side === LEFT && this.onlyTests) return;
-    own.add(held);
-    if (isMatched && keepsUnmatched(this.join.type, side)) own.noteMatch(held);
+    const untilMs = own.limit.untilMs(item);
+    if (!hasKey(this.strictKeys, item)) return this.emitUnmatched(side, item, turn);
+    if (side !== LEFT || !this.onlyTests) own.add(item, untilMs, this.matchAll(side, item, untilMs, turn));
+    else if (!this.test(item, untilMs, turn)) own.add(item, untilMs, false);
   }
 
   /** For a new left row of a semi or anti join, which one match settles. */
-  private test(left: Held, turn: Turn): boolean {
-    for (const right of this.sides[RIGHT].eachNear(left)) {
-      if (this.settles(left, this.meets(left, right, turn), turn)) return true;
+  private test(left: Item, untilMs: number, turn: Turn): boolean {
+    const other = this.sides[RIGHT];
+    for (const slot of other.eachNear(left, untilMs)) {
+      if (this.settles(left, this.meets(left, other.itemAt(slot), turn), turn)) return true;
     }
     return false;
   }
 
-  private matchAll(side: number, held: Held, turn: Turn): boolean {
+  private matchAll(side: number, item: Item, untilMs: number, turn: Turn): boolean {
     const other = this.sides[1 - side];
     let isMatched = false;
-    for (const found of other.near(held)) {
-      const left = side === LEFT ? held : found;
-      const right = side === LEFT ? found : held;
+    for (const slot of other.near(item, untilMs)) {
+      const found = other.itemAt(slot);
+      const left = side === LEFT ? item : found;
+      const right = side === LEFT ? found : item;
       const verdict = this.meets(left, right, turn);
       if (this.onlyTests) {
-        if (this.settles(left, verdict, turn)) other.remove(left);
+        if (this.settles(left, verdict, turn)) other.remove(slot);
       } else if (verdict !== false) {
         isMatched = true;
-        if (keepsUnmatched(this.join.type, 1 - side)) other.noteMatch(found);
+        other.noteMatch(slot);
         if (verdict === true) turn.outlet.emit(this.pair(left, right));
       }
     }
     return isMatched;
   }
 
-  private settles(left: Held, verdict: boolean | 'failed', turn: Turn): boolean {
+  private settles(left: Item, verdict: boolean | 'failed', turn: Turn): boolean {
     if (this.join.type === 'anti') return verdict !== false;
     if (verdict === true) turn.outlet.emit(alone(left));
     return verdict === true;
   }
 
   /** A pair that the condition throws on is a dead letter. Nobody can then say that either row has no match. */
-  private meets(left: Held, right: Held, turn: Turn): boolean | 'failed' {
+  private meets(left: Item, right: Item, turn: Turn): boolean | 'failed' {
     const { condition } = this.join;
-    if (timeOf(left) > right.untilMs || timeOf(right) > left.untilMs) return false;
     if (!condition) return true;
     try {
       if (condition.isPure) return Boolean(condition.run(left.row, right.row));
@@ -168,24 +170,24 @@ class JoinApplier implements Applier {
     }
   }
 
-  private emitUnmatched(side: number, held: Held, { outlet }: Turn): void {
+  private emitUnmatched(side: number, item: Item, { outlet }: Turn): void {
     if (!keepsUnmatched(this.join.type, side)) return;
-    outlet.emit(this.onlyTests ? alone(held) : side === LEFT ? this.pair(held, undefined) : this.pair(undefined, held));
+    outlet.emit(this.onlyTests ? alone(item) : side === LEFT ? this.pair(item, undefined) : this.pair(undefined, item));
   }
 
-  private pair(left: Held | undefined, right: Held | undefined): Emitted {
+  private pair(left: Item | undefined, right: Item | undefined): Emitted {
     const cause = (this.join.type === 'right' ? right : (left ?? right))!;
     const lefts = this.times[LEFT];
     const otherTimes = new Array<number>(lefts + this.times[RIGHT]);
     for (let at = 0; at < otherTimes.length; at++) {
-      const held = at < lefts ? left : right;
-      otherTimes[at] = held ? timeIn(held, at < lefts ? at : at - lefts) : NaN;
+      const item = at < lefts ? left : right;
+      otherTimes[at] = item ? timeIn(item, at < lefts ? at : at - lefts) : NaN;
     }
     const id = `(${left ? idOf(left) : ''}|${right ? idOf(right) : ''})`;
     return { id, row: this.pairOf(left, right), timeMs: cause.timeMs, otherTimes, cause };
   }
 }
 
-function alone(held: Held): Emitted {
-  return { id: idOf(held), row: held.row, timeMs: held.timeMs, otherTimes: held.otherTimes, cause: held };
+function alone(item: Item): Emitted {
+  return { id: idOf(item), row: item.row, timeMs: item.timeMs, otherTimes: item.otherTimes, cause: item };
 }

@@ -66,11 +66,13 @@ export class Emitter {
   /** Emits what `finish` gave. */
   emit(turn: Turn, id: string, json: Json | undefined, window?: Span): void {
     if (json === undefined) return void this.hide(turn, id);
-    const mayMove = this.moves?.follow(turn, id, textOf(json), this.shown.get(id)?.[0], this.remembers);
+    // Made once, where more than one of the steps below may need the text.
+    const text = this.moves ? textOf(json) : json;
+    const mayMove = this.moves?.follow(turn, id, textOf(text), this.shown.get(id)?.[0], this.remembers);
     turn.output.addRow(id, json);
-    if (this.notesWritten) this.noteWritten(turn, id, json, window);
+    if (this.notesWritten) this.noteWritten(turn, id, text, window);
     const closesMs = window && this.plan.mode === 'update' ? window.endMs : MAX_TIME;
-    if ((this.remembers || mayMove) && turn.emitsChanges) this.shown.set(id, [textOf(json), closesMs]);
+    if ((this.remembers || mayMove) && turn.emitsChanges) this.shown.set(id, [textOf(text), closesMs]);
     else if (this.moves && this.shown.get(id)) this.shown.delete(id);
   }
 

@@ -32,7 +32,7 @@ export class EventRows implements Collector {
   }
 
   segment(): Block<EventsHeader>[] {
-    return [{ header: { kind: 'events' }, columns: this.columns, plainLevels: ALL_LEVELS, encoded: null }];
+    return [{ header: { kind: 'events' }, columns: this.columns, plainLevels: ALL_LEVELS, encodings: [] }];
   }
 }
 

@@ -5,7 +5,7 @@ import type { Change } from '../../ports/sink.js';
 import type { Row } from '../../query/steps.js';
 import { rowFiller } from '../aggregates/generated.js';
 import type { Letter } from '../dead-letter.js';
-import { assignKey, type Key } from '../key.js';
+import { assignKey, jsonOf, type Key } from '../key.js';
 import type { Span } from '../windows/panes.js';
 import { type EventsHeader, idAt } from './event-rows.js';
 import { type Json, rowOf, textOf } from './result-row.js';
@@ -27,7 +27,6 @@ interface RowsHeader {
 export const PARTIAL_WINDOW =
   'This window began before the point that the query was reset to, so the row is short and was not written.';
 
-const NEEDS_NO_ESCAPE = /^[ !#-[\]-~]*$/;
 const BLANK_CHANGE = { id: '', row: {}, removed: false };
 
 /** A row that reached the sink, for a later replay to remove if it does not compute it again. */
@@ -113,15 +112,12 @@ export class Output {
     const blocks: Block[] = [...whole];
     const add = (...columns: Column[]): unknown => blocks.push({ header, columns, plainLevels: ALL_LEVELS });
     if (rows.size > 0) {
-      let [ids, values] = [[...rows.keys()], [...rows.values()]];
-      if (this.isOrdered) {
-        ids = [...ids.filter((_, at) => values[at].removed), ...ids.filter((_, at) => !values[at].removed)];
-        values = [...values.filter(({ removed }) => removed), ...values.filter(({ removed }) => !removed)];
-      }
+      const entries = [...rows];
+      if (this.isOrdered) entries.sort(([, a], [, b]) => Number(b.removed) - Number(a.removed));
       add(
-        ids,
-        values.map(({ json }) => json),
-        values.map(({ removed }) => Number(removed)),
+        entries.map(([id]) => id),
+        entries.map(([, { json }]) => json),
+        entries.map(([, { removed }]) => Number(removed)),
       );
     }
     if (finalIds.length > 0) add(finalIds, finalRows, new Float64Array(finalIds.length));
@@ -166,10 +162,6 @@ export function startIn(groupId: string): number {
 
 export function keyIn(groupId: string): Key {
   return JSON.parse(groupId.slice(groupId.indexOf(':') + 1)) as Key;
-}
-
-function jsonOf(key: Key): string {
-  return typeof key === 'string' && NEEDS_NO_ESCAPE.test(key) ? `"${key}"` : JSON.stringify(key);
 }
 
 function idPrefix(window: Span | undefined): string {

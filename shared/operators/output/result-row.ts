@@ -1,4 +1,5 @@
 import { isoTime } from '../../codec/iso-time.js';
+import { isPlainObject } from '../../codec/plain-object.js';
 import type { ResultRow } from '../../ports/sink.js';
 import type { Row } from '../../query/steps.js';
 import { describeValue } from '../key.js';
@@ -30,7 +31,7 @@ export function isSameRow(a: ResultRow, b: ResultRow): boolean {
 
 /** Most rows hold only plain values and times, and for those a replacer would take several times as long. */
 function flatCopyOf(row: Row): ResultRow | undefined {
-  if (typeof row !== 'object' || row === null || Object.getPrototypeOf(row) !== Object.prototype) return undefined;
+  if (!isPlainObject(row)) return undefined;
   const copy: Record<string, unknown> = { ...row };
   for (const field in copy) {
     const value = copy[field];

@@ -96,8 +96,9 @@ class RowWriter implements Applier {
         if (row === null) changed.set(id, NO_ROWS);
         else if (!changes[at]) this.finishOne(turn, id, row, times[at]);
         else {
-          const earlier = changed.get(id) ?? NO_ROWS;
-          changed.set(id, { rows: earlier === NO_ROWS ? [row] : [...earlier.rows, row], timeMs: times[at] });
+          const rows = (changed.get(id) ?? NO_ROWS).rows as ResultRow[];
+          if (rows.length > 0) rows.push(row);
+          changed.set(id, { rows: rows.length > 0 ? rows : [row], timeMs: times[at] });
         }
       }
     }

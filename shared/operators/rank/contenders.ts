@@ -2,7 +2,7 @@ import type { Block } from '../../codec/blocks.js';
 import type { Rank } from '../../query/graph.js';
 import type { Item } from '../item.js';
 import type { Key } from '../key.js';
-import { collectItems } from '../logged-items.js';
+import { collectToKeep } from '../logged-items.js';
 import type { Collector } from '../operator.js';
 import { SortedList } from '../state/sorted-list.js';
 import { type Mark, RankOrder } from './order.js';
@@ -34,7 +34,7 @@ export class Contenders implements Collector {
   }
 
   segment(): Block[] {
-    const collector = collectItems();
+    const collector = collectToKeep();
     for (const groups of this.panes.values())
       for (const list of groups.values()) for (const item of list.toArray()) collector.add(item);
     return collector.segment();

@@ -47,6 +47,7 @@ class RankApplier implements Applier {
     if (this.rank.inputs[0].changes) this.replace(itemsIn(segments), turn);
     else {
       const items = itemsIn(segments.length > 1 ? this.merged(segments) : segments);
+      if (segments.length === 1) this.standings.table.expect(segments[0]);
       for (let first = 0, end = 0; first < items.length; first = end) {
         const group = this.groupOf(items[first]);
         while (++end < items.length && this.groupOf(items[end]) === group);

@@ -3,6 +3,7 @@ import { BUDGETS } from '../../ports/budgets.js';
 import type { Undo } from '../../query/aggregate.js';
 import { MAX_TIME } from '../../query/time.js';
 import type { Key } from '../key.js';
+import { arrivalsOf } from './arrivals.js';
 import { DueQueue } from './due-queue.js';
 import { SortedList } from './sorted-list.js';
 import type { Table, TableHeader } from './table.js';
@@ -17,8 +18,6 @@ export interface ListRules<Value extends Mark, Mark> {
   readonly weigh?: (value: Value) => number;
   /** Makes the value that `revise` made, from the old one and the change. */
   readonly patch?: (old: Value, change: Value) => Value;
-  /** Grows with each value that is added, which tells cheaply that one is older than this turn. */
-  readonly numberOf?: (value: Value) => number;
   /** As `Block.plainLevels`. */
   readonly plainLevels?: number;
   /** Hears of each value that comes or goes, also in a restore or a rollback. */
@@ -37,6 +36,8 @@ interface Edit<Value> {
 interface ListHeader extends TableHeader {
   /** Absent in format 1, whose blocks have keys and their whole lists, or only keys that were deleted. */
   readonly edits?: true;
+  /** It has new values and their keys. One whose key is undefined was not kept. */
+  readonly arrivals?: true;
 }
 
 /** A sorted list for each key. It is stored by its changes, so a turn costs the same however long the lists are. */
@@ -48,6 +49,7 @@ export class ListTable<Value extends Mark, Mark> implements Table {
     return first === undefined ? MAX_TIME : (this.rules.dueOf?.(first) ?? MAX_TIME);
   });
   private edits: Edit<Value>[] = [];
+  private segments: Block[] = [];
 
   constructor(
     readonly name: string,
@@ -71,6 +73,11 @@ export class ListTable<Value extends Mark, Mark> implements Table {
 
   entries(): Iterable<[Key, SortedList<Value, Mark>]> {
     return this.lists;
+  }
+
+  /** Says that this turn's new values come from this segment, or from several in turn, and that none is revised. */
+  expect(segment: Block): void {
+    this.segments.push(segment);
   }
 
   add(key: Key, value: Value): void {
@@ -97,6 +104,7 @@ export class ListTable<Value extends Mark, Mark> implements Table {
   }
 
   restore({ header, columns }: Block): void {
+    if ((header as ListHeader).arrivals) return this.restoreArrivals(...(columns as [Value[], (Key | undefined)[]]));
     if (!(header as ListHeader).edits) return this.restoreWhole(...(columns as [Key[], Value[][]?]));
     const [keys, marks, values] = columns as [Key[], (Mark | null)[], (Value | null)[]];
     keys.forEach((key, at) => {
@@ -126,21 +134,23 @@ export class ListTable<Value extends Mark, Mark> implements Table {
   }
 
   delta(): Block[] {
-    const edits = this.mayHavePassing() ? withoutPassing(this.edits) : this.edits;
-    if (edits.length === 0) return [];
-    const marks = edits.map(({ old }) => (old === null ? null : this.rules.markOf(old)));
-    const values = edits.map(({ value, revision }) => (revision ? revision.change : value));
-    return [
-      this.blockOf(
-        edits.map(({ key }) => key),
-        marks,
-        values,
-      ),
-    ];
+    const edits = withoutPassing(this.edits);
+    if (this.segments.length === 0) return this.editBlocks(edits);
+    const adds = edits.filter(({ old }) => old === null);
+    const arrivals = arrivalsOf(
+      adds.map(({ value }) => value),
+      this.segments,
+    ).map(({ values, places, encodings }) => ({
+      header: { table: this.name, arrivals: true } satisfies ListHeader,
+      columns: [values, places.map((place) => (place < 0 ? undefined : adds[place].key))],
+      plainLevels: this.rules.plainLevels,
+      encodings,
+    }));
+    return [...this.editBlocks(edits.filter(({ old }) => old !== null)), ...arrivals];
   }
 
   commit(): void {
-    this.edits = [];
+    [this.edits, this.segments] = [[], []];
   }
 
   rollback(): void {
@@ -152,10 +162,15 @@ export class ListTable<Value extends Mark, Mark> implements Table {
     this.commit();
   }
 
-  private mayHavePassing(): boolean {
-    const { numberOf = () => 0 } = this.rules;
-    const first = this.edits.find(({ old }) => old === null);
-    return first !== undefined && this.edits.some(({ old }) => old !== null && numberOf(old) >= numberOf(first.value!));
+  private editBlocks(edits: readonly Edit<Value>[]): Block[] {
+    const keys = edits.map(({ key }) => key);
+    const marks = edits.map(({ old }) => (old === null ? null : this.rules.markOf(old)));
+    const values = edits.map(({ value, revision }) => (revision ? revision.change : value));
+    return edits.length === 0 ? [] : [this.blockOf(keys, marks, values)];
+  }
+
+  private restoreArrivals(values: readonly Value[], keys: readonly (Key | undefined)[]): void {
+    keys.forEach((key, at) => key === undefined || this.place(key, values[at]));
   }
 
   private restoreWhole(keys: readonly Key[], lists?: readonly Value[][]): void {
@@ -193,6 +208,7 @@ export class ListTable<Value extends Mark, Mark> implements Table {
 
 /** A value that comes and goes within a turn need not be stored. */
 function withoutPassing<Value>(edits: readonly Edit<Value>[]): readonly Edit<Value>[] {
+  if (edits.every(({ old }) => old === null) || edits.every(({ old }) => old !== null)) return edits;
   const kept: (Edit<Value> | undefined)[] = [...edits];
   const added = new Map<Value, number>();
   edits.forEach(({ old, value }, at) => {

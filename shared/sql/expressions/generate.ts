@@ -1,4 +1,5 @@
 import { blankOf } from '../../codec/blank.js';
+import { generate, numbered } from '../../codec/generate.js';
 import type { Row } from '../../query/steps.js';
 import { fieldOf } from '../values/boundary.js';
 import type { Expr } from './expression.js';
@@ -72,11 +73,8 @@ export class Code {
   }
 
   build<Built>(parameters: string, result: string): Built {
-    const constants = this.constants.map((_, at) => `const k${at}=k[${at}];`).join('');
     const temporaries = Array.from({ length: this.temporaries }, (_, at) => `let t${at};`).join('');
-    const source = `"use strict";${constants}return(${parameters})=>{${temporaries}return ${result}}`;
-    // eslint-disable-next-line @typescript-eslint/no-implied-eval -- see the class's comment
-    return (new Function('k', source) as (constants: unknown[]) => Built)(this.constants);
+    return generate(numbered(this.constants), `return(${parameters})=>{${temporaries}return ${result}}`);
   }
 }
 
