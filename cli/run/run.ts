@@ -34,7 +34,7 @@ function readerFor(source: NamedSource, given: RunOptions): FileReader<Row> {
   const { options } = source.reader as Partial<FileReader<Row>>;
   if (!options) throw new CommandError(`The source ${source.label} cannot read files. Use eventHub() or blobFiles().`);
   const reader = readerWith(options, given);
-  return reader.narrowedTo?.(source.needs) ?? reader;
+  return reader.narrowedTo?.(source.needs, source.sieve) ?? reader;
 }
 
 /** An input may name a table of sql(). For a stream that is its source, and for a reference the file stands in. */

@@ -1,6 +1,6 @@
 import type { StandardSchemaV1 } from '@standard-schema/spec';
 import type { Outline } from '../ports/outline.js';
-import type { Reader } from '../ports/reader.js';
+import type { Reader, Sieve } from '../ports/reader.js';
 import { bodySplitter } from './body.js';
 import { bodyOf } from './body-of.js';
 import { Envelopes, rowIn, wrappingOf, type Opened } from './envelopes.js';
@@ -20,7 +20,7 @@ export type { ReaderOptions };
 export interface FileReader<Row> extends Reader<Row> {
   readonly options: ReaderOptions;
   splitFile(file: FileInput): AsyncIterable<FileElements>;
-  narrowedTo?(needs: Outline): FileReader<Row>;
+  narrowedTo?(needs: Outline, sieve?: Sieve): FileReader<Row>;
 }
 
 export function createReader<Schema extends StandardSchemaV1>(
@@ -45,7 +45,7 @@ export function createReader<Schema extends StandardSchemaV1>(
       parse,
       bytesOf: (element) => bodyOf(element, settings),
       splitFile: (file) => splitFile(file, settings),
-      narrowedTo: (needs) => scanning(reader, { ...settings, scanner: rowScannerOf(schema, needs) }),
+      narrowedTo: (needs, sieve) => scanning(reader, { ...settings, scanner: rowScannerOf(schema, needs, sieve) }),
     };
     return reader;
   }
@@ -75,6 +75,7 @@ function scanning(reader: FileReader<unknown>, settings: Settings): FileReader<u
     ...reader,
     split: bodySplitter(settings),
     parse: (element) => (element instanceof Scanned && element.take()) || reader.parse(decoded(element)),
+    hasDropped: (element) => element instanceof Scanned && element.isDropped,
     bytesOf: (element) => reader.bytesOf(decoded(element)),
     guessIn: (element, timeMs, arrivalMs) => reader.guessIn!(decoded(element), timeMs, arrivalMs),
     splitFile: (file) => splitFile(file, settings),

@@ -17,9 +17,18 @@ export interface Reader<Row> {
    * A faster reader for a caller that reads only these fields. It accepts and rejects the same, but its rows may lack
    * the others. A time that is not needed whole, and so has an outline, may have no method but `getTime`.
    */
-  narrowedTo?(needs: Outline): Reader<Row>;
+  narrowedTo?(needs: Outline, sieve?: Sieve): Reader<Row>;
+  /** Whether an element is known to fail the sieve. Its row then has only what the sieve needs. */
+  hasDropped?(element: unknown): boolean;
   /** Present if the elements are the rows inside envelopes. */
   readonly envelopes?: EnvelopeReader;
+}
+
+/** The caller's own first test of a row, which a reader may run early to save building the rest of it. */
+export interface Sieve {
+  readonly needs: Outline;
+  /** It does not throw. */
+  readonly passes: (row: unknown) => boolean;
 }
 
 export interface Guess {

@@ -2,6 +2,7 @@ import { QueryError } from '../ports/errors.js';
 import type { Source } from '../ports/source.js';
 import { type Branch, branchesOf, type Flow, isNode, type Node } from './graph.js';
 import { needsOf } from './needs.js';
+import { sieveOf } from './sieve.js';
 import type { Arrangement, NamedSource } from './plan.js';
 import { isRowStep, type Row, type RowStep, type Watermark } from './steps.js';
 
@@ -92,10 +93,11 @@ function sourcesOf(nodes: readonly Node[]): NamedSource[] {
   const sources = [...found.values()].map(({ source, watermark }): NamedSource => {
     const name = nameOf(source);
     const needs = needsOf(source, nodes);
-    const reader = source.reader.narrowedTo?.(needs) ?? source.reader;
+    const sieve = sieveOf(source, nodes);
+    const reader = source.reader.narrowedTo?.(needs, sieve) ?? source.reader;
     const open: NamedSource['open'] = (context) => source.open({ ...context, reader });
     const prefix = found.size > 1 ? `${name}/` : '';
-    return { ...source, reader, open, name, prefix, watermark, needs, original: source };
+    return { ...source, reader, open, name, prefix, watermark, needs, sieve, original: source };
   });
   const without = sources.find(({ watermark }) => !watermark);
   if (without && sources.some(({ watermark }) => watermark)) {

@@ -30,7 +30,7 @@ function foldedBy({ field, read, takesObjects }: Aggregate): Outline {
   return takesObjects ? undefined : NO_FIELDS;
 }
 
-function neededBefore(after: Outline, step: Step): Outline {
+export function neededBefore(after: Outline, step: Step): Outline {
   switch (step.kind) {
     case 'time':
       return eitherOutline([after, named([step.field], NO_FIELDS)]);

@@ -1,6 +1,7 @@
 import type { Resource } from '../ports/environment.js';
 import { QueryError } from '../ports/errors.js';
 import type { Outline } from '../ports/outline.js';
+import type { Sieve } from '../ports/reader.js';
 import type { Progress } from '../ports/progress.js';
 import type { OutputMode, Sink } from '../ports/sink.js';
 import type { Source } from '../ports/source.js';
@@ -17,6 +18,7 @@ export interface NamedSource extends Source<Row> {
   readonly watermark: Watermark | undefined;
   /** The fields that the query reads. Its `reader` may give no others. */
   readonly needs: Outline;
+  readonly sieve: Sieve | undefined;
   /** The source as it was defined. */
   readonly original: Source<Row>;
 }

@@ -46,6 +46,8 @@ export interface TimeStep {
 /** A pure step leaves its row as it is, keeps no part of it, and gets no event. */
 interface MayBePure {
   readonly isPure?: boolean;
+  /** None of the user's code is in it, so it is sure to give the same when it runs again. */
+  readonly isRepeatable?: boolean;
   /** What must be in its row, given what is needed of the rows that it gives. Without this, all must be. */
   readonly needs?: (after: Outline) => Outline;
 }

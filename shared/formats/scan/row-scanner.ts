@@ -1,11 +1,13 @@
 import type { StandardSchemaV1 } from '@standard-schema/spec';
 import { z } from 'zod';
 import { type Outline, PRESENCE } from '../../ports/outline.js';
+import type { Sieve } from '../../ports/reader.js';
 import { MAX_NESTING } from '../json-value.js';
 import { checksOf, type Form, formOf } from '../schema-form.js';
 import { isOwnZod } from '../schema-shape.js';
 import { Fields, UNKNOWN } from '../shape.js';
-import { type Needs, scalarCode } from './scalars.js';
+import { EarlyFilter } from './early-filter.js';
+import { madeText, type Needs, scalarCode, textOrPlace } from './scalars.js';
 import { OtherFields } from './skip.js';
 import { AFTER_KEY, called, choice, has, hasBytes, members, type Scanner, SourceCode } from './source-code.js';
 
@@ -22,13 +24,12 @@ class Unscannable extends Error {}
  * schema would, and builds only those in `needs`. It never rejects: whatever is wrong, untidy or rare it leaves to
  * `JSON.parse` and the schema. There is none for a schema that has the user's code in it, or a type not handled here.
  */
-export function rowScannerOf(schema: StandardSchemaV1, needs: Outline): Scanner | undefined {
+export function rowScannerOf(schema: StandardSchemaV1, needs: Outline, sieve?: Sieve): Scanner | undefined {
   if (!isOwnZod(schema)) return undefined;
   const form = formOf(schema);
   if (form.kind !== 'object' || !form.isDirect) return undefined;
-  const writer = new ScannerWriter();
   try {
-    return writer.code.build(writer.object(form, needs, 0), 'rows');
+    return new ScannerWriter(sieve).scanner(form, needs);
   } catch (error) {
     if (error instanceof Unscannable) return undefined;
     throw error;
@@ -42,12 +43,36 @@ interface Field {
   readonly needs: Needs;
 }
 
+/** Of a value that the sieve does not read whole. It is absent where a default could stand in, or in an array. */
+interface Unsifted {
+  /** What the sieve reads of it. */
+  readonly needs: NonNullable<Outline> | null;
+  /** The names that lead to it, as JSON. */
+  readonly path: readonly string[];
+}
+
 class ScannerWriter {
-  readonly code = new SourceCode();
+  private readonly code = new SourceCode();
   #values = 0;
+  readonly #filter: EarlyFilter | undefined;
+  /** The statements that make the texts which were left on the tape. */
+  readonly #texts: string[] = [];
+
+  constructor(private readonly sieve: Sieve | undefined) {
+    this.#filter = sieve && new EarlyFilter(sieve.passes);
+  }
+
+  scanner(form: Form & { kind: 'object' }, needs: Outline): Scanner | undefined {
+    const sifted = this.sieve?.needs;
+    const read = this.#object(form, needs, 0, sifted && { needs: sifted, path: [] });
+    if (this.#texts.length === 0) return this.code.build(read, 'rows');
+    const main = `${this.code.constant(this.#filter)}.around(${read},(row)=>{${this.#texts.join('')}})`;
+    const scanner = this.code.build(main, 'rows');
+    return scanner && { ...scanner, filter: this.#filter };
+  }
 
   /** Gives the name of a function. A repeated key overwrites its variable, so the last wins, as in `JSON.parse`. */
-  object(form: Form & { kind: 'object' }, needs: Needs, depth: number): string {
+  #object(form: Form & { kind: 'object' }, needs: Needs, depth: number, unsifted?: Unsifted): string {
     const fields = [...form.fields].map(([name, schema], at): Field => {
       // Zod would find such a field on every object.
       if (name in Object.prototype) throw new Unscannable();
@@ -58,7 +83,7 @@ class ScannerWriter {
     const reads = fields.map(({ name, variable, schema, needs }): [string, string] => [
       name,
       `${AFTER_KEY}
-      {${this.#value(schema, needs, depth + 1)}}
+      {${this.#value(schema, needs, depth + 1, unsifted && fieldOf(unsifted, name))}}
       ${variable}=${needs === null ? 'true' : 'value'};`,
     ]);
     const loop = members('{}', choice('key', reads, this.#otherField(form, depth)));
@@ -85,17 +110,24 @@ class ScannerWriter {
     throw new Unscannable();
   }
 
-  #value(schema: Schema, needs: Needs, depth: number): string {
+  #value(schema: Schema, needs: Needs, depth: number, given?: Unsifted): string {
     const form = formOf(schema);
+    const unsifted = needs === null || form.fallback ? undefined : given;
     if (!form.isDirect || depth > DEEPEST_SCHEMA || ++this.#values > MOST_VALUES) throw new Unscannable();
     const present =
       form.kind === 'object'
-        ? called(this.object(form, needs, depth))
+        ? called(this.#object(form, needs, depth, unsifted))
         : form.kind === 'array'
           ? called(this.#array(form, needs !== null, depth))
-          : scalarCode(form, needs, this.code);
+          : (this.#laterText(form, unsifted) ?? scalarCode(form, needs, this.code));
     if (present === undefined) throw new Unscannable();
     return form.isNullable ? `if(${hasBytes(Buffer.from('null'))}){at+=4;value=null}else{${present}}` : present;
+  }
+
+  #laterText(form: Form, unsifted: Unsifted | undefined): string | undefined {
+    const code = unsifted?.needs === null ? textOrPlace(form, this.code.constant(this.#filter)) : undefined;
+    if (code) this.#texts.push(madeText(unsifted!.path));
+    return code;
   }
 
   #otherField({ fields, others }: Form & { kind: 'object' }, depth: number): string {
@@ -114,6 +146,11 @@ class ScannerWriter {
       : '';
     return `if(${variable}===undefined${stillAbsent})return;`;
   }
+}
+
+function fieldOf({ needs, path }: Unsifted, name: string): Unsifted | undefined {
+  const inner = needs?.has(name) ? needs.get(name) : null;
+  return inner === undefined ? undefined : { needs: inner, path: [...path, JSON.stringify(name)] };
 }
 
 /** A default can be a function of the user's. If it throws, the schema will say so. */

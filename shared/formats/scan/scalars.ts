@@ -43,6 +43,18 @@ export function scalarCode(form: Form, needs: Needs, code: SourceCode): string |
   }
 }
 
+/** As `scalarCode`. While `filter.leavesTexts`, a plain text is left as its place on the tape, for `madeText`. */
+export function textOrPlace(form: Form, filter: string): string | undefined {
+  if (form.kind !== 'text' || isChecked(form)) return undefined;
+  return text(true, 'oddText', `${filter}.leavesTexts?at+1:plainText`);
+}
+
+/** `path` has the names that lead from `row` to the text, as JSON. */
+export function madeText(path: readonly string[]): string {
+  const field = (dot: string): string => `row${path.map((name) => `${dot}[${name}]`).join('')}`;
+  return `{const at=${field('?.')};if(typeof at==="number")${field('')}=plainText(at,endOfPlain(at))}`;
+}
+
 /** For a value whose type is not known. */
 export function anyScalar(code: SourceCode): string {
   return `if(${has('"')}){${text(true)}}else if(tape[at]<58){${NUMBER}${NUMBER_VALUE}}else{${oneOf([true, false, null], code)}}`;
@@ -62,11 +74,11 @@ function checkedByZod({ core }: Form, code: SourceCode): string {
   return `value=${code.constant(z.compile(core))}.safeParse(value);if(!value.success)return;value=value.data;`;
 }
 
-function text(isRead: boolean, makeOdd = 'oddText'): string {
+function text(isRead: boolean, makeOdd = 'oddText', makePlain = 'plainText'): string {
   const made = (how: string): string => (isRead ? `value=${how}(at+1,stop);` : '');
   return `if(!(${has('"')}))return;
     stop=endOfPlain(at+1);
-    if(tape[stop]===34){${made('plainText')}}
+    if(tape[stop]===34){${made(makePlain)}}
     else{stop=endOfOdd(at+1);if(stop<0)return;${made(makeOdd)}}
     at=stop+1;`;
 }

@@ -14,6 +14,8 @@ export class Scanned {
     private readonly source: Uint8Array,
     private readonly start: number,
     private readonly end: number,
+    /** It failed the sieve, so its row is not whole. */
+    readonly isDropped = false,
   ) {}
 
   get bytes(): Uint8Array {
@@ -29,7 +31,7 @@ export class Scanned {
 }
 
 /** The elements of a body that is one object, an array of them or JSON Lines, unless the scanner is unsure of any. */
-export function scanBody({ read, end, gives }: Scanner, body: Uint8Array): unknown[] | undefined {
+export function scanBody({ read, end, gives, filter }: Scanner, body: Uint8Array): unknown[] | undefined {
   const isArray = body[0] === OPEN_ARRAY;
   if (body.length > SHORT_JSON || !(isArray || body[0] === OPEN_OBJECT)) return undefined;
   load(body);
@@ -38,7 +40,7 @@ export function scanBody({ read, end, gives }: Scanner, body: Uint8Array): unkno
   for (let at = isArray ? skipSpace(1) : 0; ;) {
     const value = read(at);
     if (value === undefined) return undefined;
-    const element = gives === 'rows' ? new Scanned(value, body, at, end()) : value;
+    const element = gives === 'rows' ? new Scanned(value, body, at, end(), filter?.hasDropped) : value;
     // A push on an empty array would make room for 17.
     if (elements) elements.push(element);
     else elements = [element];
@@ -51,7 +53,12 @@ export function scanBody({ read, end, gives }: Scanner, body: Uint8Array): unkno
 }
 
 /** Adds the lines that each hold one object, up to the first that the scanner is unsure of. Gives where that starts. */
-export function scanLines({ read, end, gives }: Scanner, bytes: Uint8Array, firstLine: number, out: Elements): number {
+export function scanLines(
+  { read, end, gives, filter }: Scanner,
+  bytes: Uint8Array,
+  firstLine: number,
+  out: Elements,
+): number {
   load(bytes);
   allowLineEnds(false);
   for (let at = 0, line = firstLine; ; line++) {
@@ -60,7 +67,7 @@ export function scanLines({ read, end, gives }: Scanner, bytes: Uint8Array, firs
     const stop = end();
     const lineEnd = tape[stop] === RETURN ? stop + 1 : stop;
     if (tape[lineEnd] !== NEWLINE) return at;
-    out.add(gives === 'rows' ? new Scanned(value, bytes, at, stop) : value, line);
+    out.add(gives === 'rows' ? new Scanned(value, bytes, at, stop, filter?.hasDropped) : value, line);
     at = lineEnd + 1;
   }
 }

@@ -16,6 +16,7 @@ export interface Scanner {
   readonly read: (at: number) => unknown;
   readonly end: () => number;
   readonly gives: 'rows' | 'elements';
+  readonly filter?: { readonly hasDropped: boolean };
 }
 
 /** V8 optimises no function of more than 60 KB of bytecode, and a scanner would then be far slower than `JSON.parse`. */

@@ -27,6 +27,8 @@ export class StepRunner {
   private visits = 0;
   /** The query's code may run again, for a further row, before the rows so far are collected. */
   private mayChange = false;
+  /** The reader has run each branch's first filters already, and only the steps before those are left. */
+  private failsSieve = false;
   private metadata: EventMetadata | undefined;
 
   constructor(
@@ -36,7 +38,8 @@ export class StepRunner {
   ) {}
 
   /** The rows that one row becomes, each admitted as it was when its last step ended. If it throws, none of them counts. */
-  run(item: Item, othersFollow = false): readonly Item[] {
+  run(item: Item, othersFollow = false, failsSieve = false): readonly Item[] {
+    this.failsSieve = failsSieve;
     this.latestMs = -Infinity;
     this.earliestMs = Infinity;
     this.visits = 0;
@@ -75,6 +78,7 @@ export class StepRunner {
           return this.fanOut(route, at + 1, origin, rows, timeMs, own);
         }
         default: {
+          if (this.failsSieve) return;
           const next = runRowStep(step, row, this.eventFor(step, origin));
           if (next === DROPPED) return;
           row = next;

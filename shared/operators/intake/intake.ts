@@ -118,7 +118,8 @@ export class Intake {
     const { sequenceNumber, enqueuedMs } = event;
     let items: readonly Item[];
     try {
-      items = this.runner.run(newItem(partition, sequenceNumber, element, event, row));
+      const item = newItem(partition, sequenceNumber, element, event, row);
+      items = this.runner.run(item, false, this.source.reader.hasDropped?.(value));
     } catch (error) {
       return this.setAside('failed', (row === null ? NULL_ROW : '') + blame(error), event, element);
     }

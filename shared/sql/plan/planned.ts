@@ -53,8 +53,9 @@ export function stepped(
   kind: 'map' | 'filter' | 'flatMap',
   run: (row: Row) => unknown,
   needs?: (after: Outline) => Outline,
+  isRepeatable?: boolean,
 ): Flow | Fixed {
-  if (isFlow(rows)) return withStep(rows, { kind, run, needs, isPure: true });
+  if (isFlow(rows)) return withStep(rows, { kind, run, needs, isPure: true, isRepeatable });
   return {
     ...rows,
     rows: (loaded) => (kind === 'filter' ? rows.rows(loaded).filter(run) : (rows.rows(loaded).flatMap(run) as Row[])),
@@ -76,7 +77,12 @@ export function filtered(planned: Planned, tests: readonly Expr[]): Planned {
   });
   const times = planned.times.map((time, column) => (present.includes(column) ? { ...time, mayLack: false } : time));
   const needs = (after: Outline): Outline => eitherOutline([after, readBy(placed)]);
-  return { ...planned, times, rows: stepped(planned.rows, 'filter', evaluator(allOf(placed)), needs) };
+  const rows = stepped(planned.rows, 'filter', evaluator(allOf(placed)), needs, !placed.some(callsOwnFunction));
+  return { ...planned, times, rows };
+}
+
+function callsOwnFunction(expr: Expr): boolean {
+  return expr.kind === 'call' && (expr.operation.name === 'own' || expr.args.some(callsOwnFunction));
 }
 
 /** The fields of a row that is yet to be made. */

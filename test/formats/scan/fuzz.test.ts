@@ -3,6 +3,7 @@ import { PAUSE, REST } from '../../../shared/formats/pauses.js';
 import { createReader } from '../../../shared/formats/reader.js';
 import { elementScannerOf } from '../../../shared/formats/scan/element-scanner.js';
 import { Scanned } from '../../../shared/formats/scan/scanned.js';
+import { hashText } from '../../../shared/operators/key.js';
 import { Cases } from './cases.js';
 
 /* Holds the scanners against JSON.parse and the schema. For a longer run, set SCAN_SEEDS, and SCAN_FIRST_SEED. */
@@ -27,6 +28,19 @@ function needed(value, needs) {
   return [...needs].map(([name, inner]) => [name, needed(value[name], inner)]);
 }
 
+/** Passes a share of the rows, by a hash of some of the needed fields. */
+function sieveFor(cases, object, all) {
+  const within = (some, outer) => {
+    if (!some || !outer) return some ?? outer;
+    return new Map(
+      [...some].filter(([name]) => outer.has(name)).map(([name, each]) => [name, within(each, outer.get(name))]),
+    );
+  };
+  const needs = within(cases.needs(object), all);
+  const [share, seed] = [cases.pick([0.2, 0.5, 0.9]), cases.below(1000)];
+  return { needs, passes: (row) => hashText(shown(needed(row, needs)), seed) < share * 2 ** 32 };
+}
+
 function attempt(run) {
   try {
     return run();
@@ -35,12 +49,21 @@ function attempt(run) {
   }
 }
 
+let dropped = 0;
+
 /** All that an intake can learn of an element: its row, its row once more, a dead letter's body and a guessed time. */
-function outcomeOf(reader, element, needs) {
+function outcomeOf(reader, element, needs, sieve) {
   const rows = [1, 2].map(() => attempt(() => reader.parse(element)));
   const time = Object.values(rows[1] ?? {}).find((value) => value instanceof Date);
   const guess = time && reader.guessIn(element, time.getTime(), ARRIVAL_MS);
-  return [...rows.map((row) => needed(row, needs)), Buffer.from(reader.bytesOf(element)).toString('latin1'), guess];
+  const fails = sieve && !sieve.passes(rows[1]);
+  const isDropped = reader.hasDropped?.(element);
+  if (isDropped) dropped++;
+  // A row that fails and is not said to must be whole.
+  if (fails && !isDropped && shown(needed(rows[0], needs)) !== shown(needed(rows[1], needs))) return 'not whole';
+  if (isDropped && !fails) return 'dropped';
+  const seen = rows.map((row) => needed(row, fails ? sieve.needs : needs));
+  return [...seen, Buffer.from(reader.bytesOf(element)).toString('latin1'), guess];
 }
 
 /** Runs a comparison for each seed, and gives the share of the elements that each kind of scanner read. */
@@ -54,13 +77,14 @@ async function scannedShares(compare) {
     vi.mocked(elementScannerOf).mockReturnValueOnce(undefined);
     const plain = createReader(options);
     const whole = createReader(options);
-    const fast = whole.narrowedTo(needs);
+    const sieve = cases.chance(0.5) ? sieveFor(cases, object, needs) : undefined;
+    const fast = whole.narrowedTo(needs, sieve);
     const made = watchElementScanner();
     const tally = tallies[fast === whole ? 'elements' : 'rows'];
     const outcomes = (reader, elements) => {
       if (reader === fast) tally.all += elements.length;
       tally.scanned += elements.filter((element) => element instanceof Scanned || made.has(element)).length;
-      return elements.map((element) => outcomeOf(reader, element, needs));
+      return elements.map((element) => outcomeOf(reader, element, needs, sieve));
     };
     await compare(cases, object, async (bytes, read) => {
       const [got, wanted] = [shown(await read(fast, outcomes)), shown(await read(plain, outcomes))];
@@ -102,6 +126,7 @@ test('a body gives the same rows and dead letters with a scanner as without', { 
   });
   expect(shares.rows).toBeGreaterThan(0.3);
   expect(shares.elements).toBeGreaterThan(0.5);
+  expect(dropped).toBeGreaterThan(10);
 });
 
 test('a file gives the same elements on the same lines, wherever it is cut or pauses', { timeout: 0 }, async () => {
