@@ -302,3 +302,21 @@ it('keeps no marks of a draft that missed an event and then lost its race', asyn
   await site.replay(trigger);
   expect(site.counts()).toEqual([2, 1]);
 });
+
+it('writes few pages of marks when each batch spans many windows', async () => {
+  const rig = new Rig();
+  let pages = 0;
+  const engine = rig.start(perMinute(), ({ method, space }, proceed) => {
+    if (method === 'put' && space.endsWith('|timeline')) pages++;
+    return proceed();
+  });
+  const firstMs = rig.clock.nowMs - 800 * MINUTE;
+  for (let batch = 0; batch < 40; batch++) {
+    const times = Array.from({ length: 20 }, (_, at) => firstMs + (20 * batch + at) * MINUTE);
+    await rig.feed(
+      engine,
+      times.map((time) => ({ ...reading(), time })),
+    );
+  }
+  expect(pages).toBe(3);
+});

@@ -33,6 +33,7 @@ import { release } from './release.js';
 
 /** As many as a head may carry from one commit to the next. */
 const MOST_NEW_MARKS = 1000;
+const LARGEST_PAGE_FACTOR = 8;
 
 /** One shard's share of one commit of a log. */
 export interface Segment {
@@ -267,8 +268,10 @@ export class PartitionLog {
   private async withMarksSaved(before: LogHead, head: LogHead): Promise<LogHead> {
     const { marks = [] } = head;
     const committed = before.marks?.length ?? 0;
-    const count = marks.length - committed > MOST_NEW_MARKS ? marks.length : committed;
-    if (count < BUDGETS.headMarks) return head;
+    const added = marks.length - committed;
+    const count = added > MOST_NEW_MARKS ? marks.length : committed;
+    // Where each batch spans many windows, pages are larger, or most batches would take a call for one.
+    if (count < BUDGETS.headMarks * Math.max(1, Math.min(LARGEST_PAGE_FACTOR, added >> 1))) return head;
     await this.owner.saveMarks(marks.slice(0, count));
     return { ...head, marks: count < marks.length ? marks.slice(count) : undefined };
   }
