@@ -28,6 +28,7 @@ import { Generation } from './generation.js';
 import { planReplay } from './replay/plan.js';
 import { previewOf, type ResetPreview } from './replay/preview.js';
 import type { ResetRequest } from './replay/scope.js';
+import { searchesSink } from './replay/unlisted.js';
 import { createRuntime, type Ports, type Runtime, VIEW_MAX_AGE_MS } from './runtime.js';
 import type { ControlHead } from './storage/layout.js';
 import { runTick, takeUnserved } from './timer.js';
@@ -142,7 +143,10 @@ export class Engine {
       past!.generation.timeline.write(each, current.generation, marks),
     );
     const inSink = Math.max(0, ...problems.map(({ sinkGeneration }) => sinkGeneration ?? 0));
-    const control = await this.control.replace(current.generation, beginning, inSink);
+    // Removals have the number before the new generation's, and must outrank the rows of a wiped state too.
+    const spare = searchesSink(this.runtime, beginning) ? 1 : 0;
+    const passed = Math.max(current.generation, inSink) + spare;
+    const control = await this.control.replace(current.generation, beginning, passed);
     await this.view.refresh();
     await inParallel(control.retired, (old) => new Retirement(this.runtime, control, old).fence());
     return control;

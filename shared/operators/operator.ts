@@ -95,6 +95,8 @@ export interface Turn {
   readonly endedMs?: number;
   /** Picks the rows that a replay reads only for a duplicate check to remember, since the sink has their result. */
   readonly isSettled?: (item: Item) => boolean;
+  /** The ledger also gets the groups that a filter keeps from the sink, since the sink may have an old row of theirs. */
+  readonly notesHidden?: boolean;
   /** Rows come as they arrived, or roughly by event time with more to follow or as the last. Absent for plain input. */
   readonly order?: 'arrival' | 'sorting' | 'sorted';
   /** Nothing is stored: the state is thrown away at the end of the input, and no replay can follow. */

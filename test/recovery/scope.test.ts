@@ -195,19 +195,29 @@ it.each(['append', 'update'])(
 );
 
 describe('sessions that were written with no ledger, as under format version 1,', () => {
-  async function bridged(isReadable) {
-    const site = new Site();
-    site.isReadable = isReadable;
-    const query = counting({ window: session('30 minutes') });
-    await feedAt(site, site.start(query), [...many(6, (at) => at * 50 * MINUTE), DAY]);
+  async function forgetLedger(site) {
     const row = site.store.spaces.get('q|control').get('head');
     const { meta } = unseal(row.data, 'control');
-    row.data = seal({ ...meta, value: { ...meta.value, hasLedger: undefined } });
+    row.data = seal({ ...meta, value: { ...meta.value, hasLedger: undefined, sourceSinceMs: undefined } });
     for (const [space, rows] of site.store.spaces)
       await site.store.delete(
         space,
         [...rows.keys()].filter((key) => key.startsWith('written')),
       );
+  }
+
+  const wipe = (site) => site.store.spaces.clear();
+
+  function damage(site) {
+    for (const [space, rows] of site.store.spaces) if (space.endsWith('|shard|0')) rows.get('head').data[9] ^= 1;
+  }
+
+  async function bridged(isReadable) {
+    const site = new Site();
+    site.isReadable = isReadable;
+    const query = counting({ window: session('30 minutes') });
+    await feedAt(site, site.start(query), [...many(6, (at) => at * 50 * MINUTE), DAY]);
+    await forgetLedger(site);
     const engine = site.start(query);
     await site.feed(
       engine,
@@ -219,7 +229,7 @@ describe('sessions that were written with no ledger, as under format version 1,'
   it('are found in the sink, and removed where late events have joined them', async () => {
     shrink({ pageKeys: 2 });
     const { site, engine } = await bridged(true);
-    expect((await engine.previewReset('earliest')).leftovers).toEqual([]);
+    expect((await engine.previewReset('earliest')).leftovers).toEqual([expect.stringContaining('another source')]);
     await site.replay(engine);
     expect(site.counts()).toEqual([3, 1, 1, 3]);
   });
@@ -233,6 +243,61 @@ describe('sessions that were written with no ledger, as under format version 1,'
       await site.replay(engine);
       expect(site.counts()).toEqual(before);
     }
+  });
+
+  it.each([
+    ['under format version 1', (site, engine) => site.replay(engine).then(() => forgetLedger(site))],
+    ['with a wipe', wipe],
+    ['with damage', damage],
+  ])('stay in the sink if the source was changed %s', async (_, change) => {
+    const { site } = await bridged(true);
+    const before = site.counts();
+    const engine = site.start(counting({ rows: fromFiles(), window: session('30 minutes') }));
+    // One sender's clock is years behind, so the new source has the same key both before and after the old rows.
+    site.upload('new.json', [{ time: START - 1000 * DAY }, { time: site.clock.nowMs }]);
+    await change(site, engine);
+    for (let resets = 0; resets < 3; resets++) {
+      await site.replay(engine);
+      expect(site.counts()).toEqual([1, ...before]);
+    }
+    expect((await engine.previewReset('earliest')).leftovers).toEqual([expect.stringContaining('another source')]);
+  });
+
+  it.each([
+    ['takes them in', () => true, [3, 1, 1, 3]],
+    ['takes them in and is filtered out', ({ n }) => n === 1, [1, 1]],
+  ])('are removed after a wipe where a new session %s', async (_, passes, counts) => {
+    shrink({ pageKeys: 2 });
+    const { site } = await bridged(true);
+    wipe(site);
+    const sessions = fromHub().withWatermark('time', '1 minute').groupBy('key').window(session('30 minutes'));
+    const engine = site.start(to(sessions.aggregate({ n: count() }).filter(passes)));
+    for (let resets = 0; resets < 2; resets++) {
+      await site.replay(engine);
+      expect(site.counts()).toEqual(counts);
+    }
+  });
+
+  it('ask for a second reset after a wipe, if their generation is too high for the first to remove them', async () => {
+    const site = new Site();
+    site.isReadable = true;
+    const query = counting({ window: session('30 minutes') });
+    const first = site.start(query);
+    await feedAt(site, first, [0]);
+    await site.replay(first);
+    await feedAt(site, first, [50 * MINUTE, DAY]);
+    await site.feed(first, [{ time: START + 25 * MINUTE }]);
+    wipe(site);
+    const engine = site.start(query);
+    await expect(site.replay(engine)).rejects.toThrow(/state was wiped/);
+    await site.replay(engine);
+    expect(site.counts()).toEqual([3]);
+  });
+
+  it('are removed though nothing takes their place, if they began since the query took up its source', async () => {
+    const { site } = await bridged(true);
+    await site.replay(site.start(counting({ rows: fromHub().filter(() => false), window: session('30 minutes') })));
+    expect(site.counts()).toEqual([]);
   });
 
   it('are named in the preview if the sink cannot be read', async () => {

@@ -10,6 +10,7 @@ import { StateLimitError } from '../errors.js';
 import type { Segment } from '../log/partition-log.js';
 import { ledgerRecords } from '../replay/ledger.js';
 import { closedMs, emitsFromMs, settledBy } from '../replay/reach.js';
+import { searchesSink } from '../replay/unlisted.js';
 import type { Runtime } from '../runtime.js';
 import { arrivedMs, cursorOf, cursorsWith, feedersOf, isEndingReplay, inputWatermarkMs } from '../storage/heads.js';
 import type { NewRecord } from '../storage/journal.js';
@@ -71,6 +72,7 @@ export function computeBatch(runtime: Runtime, { state, executor, head }: Loaded
     arrivedMs: Math.min(...feeders.map(arrivedMs)),
     endedMs: before.endedMs,
     isSettled: settledBy(control),
+    notesHidden: replay !== undefined && searchesSink(runtime, control),
     order: orderOf([...Object.values(before.cursors), ...merged.map(({ cursor }) => cursor)], Object.values(cursors)),
     tables,
     output,

@@ -1,6 +1,5 @@
 import { unlessDamaged } from '../../codec/envelope.js';
 import type { Letter } from '../../operators/dead-letter.js';
-import { canLoseRows } from '../../operators/output/emitter.js';
 import type { WrittenRow } from '../../operators/output/output.js';
 import { BUDGETS } from '../../ports/budgets.js';
 import { StateWipedError } from '../../ports/errors.js';
@@ -20,7 +19,8 @@ import { DEAD, DOUBTFUL, type InheritedHead, RETRYING, WITHHELD, WRITTEN } from 
 import { type Estate, homesIn, type Inheritance, progressName } from './estate.js';
 import { writtenIn, writtenRecord } from './ledger.js';
 import { Outcome } from './outcome.js';
-import { canListRows, listRows } from './unlisted.js';
+import { Successors } from './successors.js';
+import { listRows, searchesSink, sourceSinceMs } from './unlisted.js';
 
 /** Above every batch of a generation, so that a removal outranks its rows and none of the next generation's. */
 const REMOVALS_FROM = 2 ** 40;
@@ -71,9 +71,7 @@ export class Heir {
     // Damage may be the very reason for the reset, and no later try would get past it.
     for (const estate of estates.filter(({ isOfSameSource }) => isOfSameSource))
       await unlessDamaged(this.goThroughLedger(estate));
-    if (!generation.control.hasLedger && canLoseRows(generation.runtime.plan) && canListRows(generation.runtime)) {
-      await this.goThroughSink();
-    }
+    if (searchesSink(generation.runtime, generation.control)) await this.goThroughSink();
     const partitions = await knownPartitions(generation);
     // The replay may have set an event aside again, in a window that it did not write.
     for (const home of homesOf(generation, partitions)) {
@@ -105,6 +103,8 @@ export class Heir {
   /** Where no ledger was kept, the sink is asked for its rows. Those that were computed again outrank their removal. */
   private async goThroughSink(): Promise<void> {
     if (!this.inheritance.estates.every(({ isOfSameSource }) => isOfSameSource)) return;
+    const sinceMs = sourceSinceMs(this.generation.control);
+    const successors = await Successors.read(this.generation);
     for (;;) {
       const rows = await listRows(
         this.generation.runtime,
@@ -112,7 +112,9 @@ export class Heir {
         this.head.value.done[SINK] ?? MAX_TIME,
       );
       if (rows.length === 0) return;
-      await this.takeRows(rows, { [SINK]: rows.at(-1)![2] });
+      const isOwn = await inParallel(rows, async (row) => row[2] >= sinceMs || successors.haveReplaced(row));
+      const own = rows.filter((_, at) => isOwn[at]);
+      await this.takeRows(own, { [SINK]: rows.at(-1)![2] });
     }
   }
 
@@ -135,8 +137,9 @@ export class Heir {
       await sink
         .write({ id: batchId, mode: plan.mode, committedMs: control.beganMs, changes: [...changes.values()] })
         .catch((error: unknown) => {
-          // Such rows were never this state's to remove.
           if (!(error instanceof StateWipedError)) throw new SinkError(plan.sink.label, error);
+          // Such rows were never a ledger's to remove. One that the search found would count twice, so it takes another reset.
+          if (SINK in done) throw error;
         });
     }
     const rest = control.replay!.restarts ? [] : rows.filter((row) => !this.outcome.covers(row));

@@ -1,5 +1,6 @@
 import { canLoseRows } from '../../operators/output/emitter.js';
 import { isOfGraph, renamesRows, type Shape } from '../../query/shape.js';
+import { formatTime } from '../../query/time.js';
 import type { Runtime } from '../runtime.js';
 import type { ReplayPlan } from './plan.js';
 import { canListRows } from './unlisted.js';
@@ -11,6 +12,7 @@ export interface Leftovers {
 }
 
 const CHANGED = "The query's keys, windows or operators have changed";
+const NO_RECORD = 'The query has no record of the rows that it wrote before its state was upgraded, damaged or wiped.';
 
 export function leftoversOf(runtime: Runtime, replay: ReplayPlan): Leftovers {
   const { plan } = runtime;
@@ -34,9 +36,15 @@ export function leftoversOf(runtime: Runtime, replay: ReplayPlan): Leftovers {
       `${CHANGED}. The replay removes the old rows in its range from ${label}. An old row that began before the range, such as a longer window or a running total, stays, and can share events with the new ones.`,
     );
   }
-  if (!beginning.hasLedger && canLoseRows(plan) && !canListRows(runtime)) {
+  const isUnrecorded = !beginning.hasLedger && canLoseRows(plan);
+  if (isUnrecorded && !canListRows(runtime)) {
     return warning(
-      `The query has no record of the rows that it wrote before its state was upgraded, damaged or wiped. Those that the replay does not compute again stay in ${label}, so delete its rows in the range first.`,
+      `${NO_RECORD} Those that the replay does not compute again stay in ${label}, so delete its rows in the range first.`,
+    );
+  }
+  if (isUnrecorded && beginning.emitsFromMs < beginning.sourceSinceMs) {
+    return warning(
+      `${NO_RECORD} A row that starts before ${formatTime(beginning.sourceSinceMs)} may be from another source, so it stays in ${label} unless the replay computes a window of its key that holds its start. If the source has never changed, delete the rows in the range first.`,
     );
   }
   return { sentences: [], needsForce: false };

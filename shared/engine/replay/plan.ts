@@ -7,9 +7,11 @@ import type { Problem } from '../control/problems.js';
 import type { Runtime } from '../runtime.js';
 import { bySource, logOf } from '../sources.js';
 import type { ControlHead, ReplayRange } from '../storage/layout.js';
+import { sourceOf } from './estate.js';
 import { type Past, readPast } from './past.js';
 import { latestBelow, readRetained, type Retained, stillHolds } from './retained.js';
 import { dropsUnwritten, type Harm, type ResetRequest, scopeOfWindows, scopeWithoutWindows } from './scope.js';
+import { sourceSinceMs } from './unlisted.js';
 
 export type Beginning = Omit<ControlHead, 'stateId' | 'generation' | 'retired' | 'stoppedMs' | 'watchedMs'>;
 
@@ -91,14 +93,17 @@ export async function planReplay(
       : shifted(geometry.windows?.lastEnd(scope.emitsFromMs - 1) ?? MIN_TIME, geometry.forwardMs);
   const keptMs = past && !restarts ? past.watermarkMs : MIN_TIME;
   const watermarkMs = geometry.closes ? Math.max(keptMs, Math.min(closedMs, unwrittenMs)) : MIN_TIME;
+  const shape = shapeOf(plan);
+  const keepsSource = control && sourceOf(control) === sourceOf({ shape, sourceIdentity: identity });
   const beginning = {
-    shape: shapeOf(plan),
+    shape,
     shards: allShards(plan),
     sourceIdentity: identity,
     starts: Object.fromEntries(partitions.map((partition, at) => [partition, starts[at]])),
     emitsFromMs: scope.emitsFromMs,
     beganMs: clock.now(),
     hasLedger: hasLedger(control, past, retained),
+    sourceSinceMs: keepsSource ? sourceSinceMs(control) : clock.now(),
     replay: {
       ranges: Object.fromEntries(ranges),
       closedMs,

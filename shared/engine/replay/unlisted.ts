@@ -1,4 +1,5 @@
 import { keyReader } from '../../operators/key.js';
+import { canLoseRows } from '../../operators/output/emitter.js';
 import { groupId, type WrittenRow } from '../../operators/output/output.js';
 import { BUDGETS } from '../../ports/budgets.js';
 import type { ResultRow } from '../../ports/sink.js';
@@ -6,6 +7,7 @@ import { computationOf } from '../../query/plan.js';
 import { formatTime, MAX_TIME } from '../../query/time.js';
 import { SinkError } from '../errors.js';
 import type { Runtime } from '../runtime.js';
+import type { ControlHead } from '../storage/layout.js';
 
 /** Whether the sink can stand in for a ledger that was not kept: it can be read, and its rows show their ids. */
 export function canListRows({ plan, sink, geometry }: Runtime): boolean {
@@ -15,6 +17,16 @@ export function canListRows({ plan, sink, geometry }: Runtime): boolean {
     geometry.windows !== undefined &&
     plan.resultSteps.every(({ kind }) => kind === 'filter')
   );
+}
+
+/** Whether a replay ends by reading the sink, to find the rows that it must remove. */
+export function searchesSink(runtime: Runtime, { hasLedger }: Pick<ControlHead, 'hasLedger'>): boolean {
+  return !hasLedger && canLoseRows(runtime.plan) && canListRows(runtime);
+}
+
+/** Rows that start before this may be of another source, since format 1 and a wipe leave no trace of one. */
+export function sourceSinceMs(control: Pick<ControlHead, 'sourceSinceMs' | 'beganMs'>): number {
+  return control.sourceSinceMs ?? control.beganMs;
 }
 
 /** The sink's rows with the latest starts in a range. It gives all the rows of each start that it gives. */

@@ -72,6 +72,8 @@ export interface ControlHead {
   readonly replay?: Replay;
   /** Every generation that read this source has kept a ledger, which format version 1 did not. */
   readonly hasLedger?: boolean;
+  /** Since when the query is known to have read this source. By default `beganMs`. */
+  readonly sourceSinceMs?: number;
 }
 
 export interface Replay {

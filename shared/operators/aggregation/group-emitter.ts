@@ -67,7 +67,10 @@ export class GroupEmitter extends Emitter implements GroupOutput {
     groups.keys.forEach((key, slot) => {
       const id = groupId(window, key);
       try {
-        this.emit(turn, id, this.finish(rowOf(key, groups.accumulators.resultsOf(slot))), window);
+        const row = this.finish(rowOf(key, groups.accumulators.resultsOf(slot)));
+        this.emit(turn, id, row, window);
+        if (row === undefined && window && turn.notesHidden)
+          turn.output.written.push([id, toJson(rowStarter(window, keys)(key)), window.startMs]);
       } catch (error) {
         const startRow = rowStarter(window, keys);
         turn.output.letters.push(letterForRow('failed', blame(error), startRow(key), id));
