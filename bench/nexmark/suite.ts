@@ -1,3 +1,4 @@
+import { totalmem } from 'node:os';
 import { join } from 'node:path';
 import { messageOf } from '../../shared/ports/errors.js';
 import { call } from '../child.js';
@@ -12,6 +13,8 @@ import { QUERIES } from './queries.js';
 import { type Outcome, runTrial, type Trial } from './trial.js';
 
 const ALL_PATHS = Object.keys(PATHS) as Path[];
+/** For a long run. Some queries must keep most of their input, which takes more than Node's usual heap. */
+const LARGE_HEAP = [`--max-old-space-size=${Math.floor((0.6 * totalmem()) / 2 ** 20)}`];
 const beside = (module: string): string => new URL(module, import.meta.url).href;
 
 /** One query on one path. A long run has `peakMB`, and any other `ofYardstick`. */
@@ -60,7 +63,10 @@ async function checkedOutcomes(
   for (const path of spark ? paths : ALL_PATHS) {
     const isWanted = paths.includes(path);
     const own = { ...trial, path, ...(!isWanted && { rounds: 1, hasYardstick: false }) };
-    const outcome = await call(beside('trial.js'), runTrial, own, { isQuiet: true });
+    const outcome = await call(beside('trial.js'), runTrial, own, {
+      isQuiet: true,
+      execArgv: trial.hasYardstick ? [] : LARGE_HEAP,
+    });
     const found = { label: PATHS[path].label, digest: outcome.digest };
     if (witness && !isSameDigest(found.digest, witness.digest)) {
       const both = [found, witness].map(({ label, digest }) => `${label} gave ${JSON.stringify(digest)}`);
