@@ -1,4 +1,20 @@
-import { avg, collectSet, count, first, lag, last, max, session, sliding, sum, trailing, tumbling } from 'tidemark';
+import {
+  avg,
+  collectSet,
+  count,
+  first,
+  lag,
+  last,
+  max,
+  memorySink,
+  session,
+  sliding,
+  sql,
+  sum,
+  trailing,
+  tumbling,
+} from 'tidemark';
+import { testQuery } from 'tidemark/testing';
 import { expect, test } from 'vitest';
 import { shrink } from '../operators/state-rig.js';
 import { at, orders, payments, reading, readings, resultOf, sorted, start } from './shop.js';
@@ -371,4 +387,24 @@ test('at the end of the input every timer fires, and one that only repeats itsel
   await run.send([reading('a', 0, 1), reading('a', 1, 2)]);
   await run.finish();
   expect(run.rows()).toEqual([{ value: 1 }, { value: 2 }, { value: null }]);
+});
+
+test.each([
+  [
+    'the builder removes it',
+    (latest) =>
+      latest
+        .filter(({ value }) => value > 90)
+        .groupBy()
+        .aggregate({ n: count() }),
+    [],
+  ],
+  ['SQL keeps it', (latest) => sql('SELECT count(*) AS n FROM latest WHERE value > 90', { latest }), [{ n: 0 }]],
+])('when a total with no key has no rows left %s, however the events were batched', async (_, total, expected) => {
+  const events = [reading('a', 0, 100), reading('a', 1, 20)];
+  for (const batches of [[events], events.map((event) => [event])]) {
+    const run = testQuery(total(readings.latest('device')).writeTo(memorySink(), { name: 'total', mode: 'update' }));
+    for (const batch of batches) await run.send(batch);
+    expect(run.rows()).toEqual(expected);
+  }
 });

@@ -52,8 +52,8 @@ export function regroup(aggregation: Aggregation): Operator {
             table.set(id, members.length > 0 ? members : undefined);
           }
           for (const key of touched) {
-            // As in SQL, a total with no key has its row even over no rows.
-            const accumulators = groups.fold(key) ?? (aggregation.keys.length === 0 ? folds.fold([]) : undefined);
+            // Even a total with no key goes, or its row would depend on whether some batch had seen a passing value.
+            const accumulators = groups.fold(key);
             if (accumulators) forwarder.emitGroups(turn, undefined, { keys: [key], accumulators });
             else forwarder.removeGroup(turn, undefined, key);
           }
