@@ -36,10 +36,13 @@ export function timingOf(expr: Expr, times: readonly TimeColumn[]): Timing | und
     case 'window':
     case 'struct': {
       const fields = type.kind === 'struct' ? type.fields : [];
+      // A struct's timing promises its times wherever it is not NULL. A window is NULL without them, and struct() is not.
+      const isSure = ({ column }: Instant): boolean => operation.name === 'window' || !times[column]?.mayLack;
       return new Map(
-        fields.flatMap(({ name }, at) =>
-          [instantOf(args[at], times)].filter(isInstant).map((instant) => [name, instant]),
-        ),
+        fields.flatMap(({ name }, at) => {
+          const instant = instantOf(args[at], times);
+          return instant && isSure(instant) ? [[name, instant]] : [];
+        }),
       );
     }
     case 'coalesce':
