@@ -2,7 +2,7 @@ import { statSync } from 'node:fs';
 import { z } from 'zod';
 import { NOT_UTF8 } from '../../shared/formats/elements.js';
 import type { ReaderOptions } from '../../shared/formats/options.js';
-import { fold, isRecord } from '../../shared/formats/shape.js';
+import { foldName, isRecord } from '../../shared/formats/shape.js';
 import { messageOf } from '../../shared/ports/errors.js';
 import { CommandError } from '../errors.js';
 import { chunksOf, findInputs } from '../run/inputs.js';
@@ -95,7 +95,7 @@ function envelopeKey(rows: readonly unknown[]): string | undefined {
   if (!isRecord(first)) return undefined;
   if ('Body' in first && 'EnqueuedTimeUtc' in first) return 'Body';
   const lists = listsIn(first).sort((a, b) => b.length - a.length);
-  return lists.find(({ path, length }) => fold(path) === 'records' || (rows.length === 1 && length > 1))?.path;
+  return lists.find(({ path, length }) => foldName(path) === 'records' || (rows.length === 1 && length > 1))?.path;
 }
 
 function listsIn(holder: Record<string, unknown>): { path: string; length: number }[] {

@@ -19,13 +19,13 @@ export interface Block<Header = unknown> {
    */
   readonly plainLevels?: number;
   /**
-   * Given empty by one who will never change the columns, and may store them twice. Each column's bytes are then kept
-   * here, and serve any block that has the same column in the same place.
+   * A cache of each column's bytes, which encoding fills. Pass an empty list if the columns will never change and may be
+   * stored twice. Another block that has the same column in the same place can then reuse the bytes.
    */
   readonly encodings?: (Uint8Array | undefined)[];
 }
 
-/** Enough for any row that is not unusually deep. */
+/** A `plainLevels` that is enough for any row that is not unusually deep. */
 export const ALL_LEVELS = 6;
 
 const PLAIN = 0;

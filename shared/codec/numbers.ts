@@ -17,7 +17,7 @@ const [FLOAT64, FLOAT32, INT32, INT16, INT8] = [0, 1, 2, 3, 4];
 const SCALES = [1, 10, 100, 1000, 10_000];
 
 const FROM_FIRST = 255;
-/** For fewer numbers, the first one takes the room that it saves. */
+/** With fewer numbers than this, storing the first one apart costs more room than it saves. */
 const LEAST_FROM_FIRST = 4;
 
 const room = new ArrayBuffer(256 * 1024);
@@ -48,7 +48,7 @@ export function readNumbers(reader: ByteReader, length: number): Float64Array {
   return numbers;
 }
 
-/** Gives the greatest size among the scaled numbers, or undefined if one of them would not come back. */
+/** Gives a number with as many bits as the widest scaled one, or undefined if one of them would not read back exactly. */
 function scaleInto(whole: Int32Array, numbers: Float64Array, scale: number): number | undefined {
   let size = 0;
   for (let row = 0; row < numbers.length; row++) {
@@ -60,7 +60,7 @@ function scaleInto(whole: Int32Array, numbers: Float64Array, scale: number): num
   return size;
 }
 
-/** As `scaleInto`. */
+/** As `scaleInto`, for each number's distance from the first. */
 function subtractInto(whole: Int32Array, numbers: Float64Array, first: number): number | undefined {
   if (!Number.isSafeInteger(first) || first === 0) return undefined;
   let size = 0;

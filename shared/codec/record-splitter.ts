@@ -1,7 +1,7 @@
 import { generate } from './generate.js';
 import type { Column } from './splits.js';
 
-/** A column for each field, or for one that all records agree in a list of that one value. */
+/** Gives a column for each field. Where all records have the same value, the column holds it only once. */
 export type RecordSplitter = (records: readonly unknown[]) => Column[] | undefined;
 
 const MOST_SHAPES = 256;
@@ -48,7 +48,7 @@ function sourceFor(count: number): string {
     };`;
 }
 
-/** A column that can take this value too. Until now it has had only numbers, or if there is none only its first value. */
+/** A column that can take this value too. So far the field has had only numbers, or with no `column` only `first`. */
 function widened(column: Float64Array | undefined, first: unknown, value: unknown, length: number): Column {
   if (column) return Array.from(column);
   const areNumbers = typeof first === 'number' && typeof value === 'number';

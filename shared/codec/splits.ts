@@ -7,18 +7,18 @@ import { recordSplitter } from './record-splitter.js';
  * several times as long as columns of numbers and text do.
  */
 
-/** It is read back as the same kind of array. */
+/** A column is read back as the kind of array that it was written as. */
 export type Column = unknown[] | Float64Array;
 
 interface Split<Note = unknown> {
-  /** Its parts are what the values hold, and no longer the values. */
+  /** Its parts hold the values' fields or items, so it uses up one of `Block.plainLevels`. */
   readonly opensObjects?: true;
   /** Undefined if it does not suit these values, of which there is at least one. */
   split(values: readonly unknown[]): { readonly parts: Column[]; readonly note?: Note } | undefined;
   join(parts: readonly Column[], length: number, note: Note): unknown[];
 }
 
-/** It is given up as soon as it has more runs than this, beyond one for every four values. */
+/** Splitting into runs is given up once there are this many more than one for every four values. */
 const SPARE_RUNS = 3;
 
 /** A value once for each run of it. */

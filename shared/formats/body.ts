@@ -6,7 +6,7 @@ import { containerOf, refuseBinary, settingsFor } from './detect.js';
 import { Elements, tooLarge, Undecodable, UnreadableError } from './elements.js';
 import { gunzipBody, isGzip } from './gzip.js';
 import { JsonSplitter } from './json-splitter.js';
-import { isPlain, SHORT_JSON } from './json-value.js';
+import { isParsedSafely, SHORT_JSON } from './json-value.js';
 import type { Decoder, Settings, TextFormat } from './options.js';
 import { scanBody } from './scan/scanned.js';
 import { isRecord } from './shape.js';
@@ -34,7 +34,7 @@ export function bodySplitter(settings: Settings): (body: Uint8Array) => readonly
       if (text.length === body.length && !text.includes('\\u') && !text.includes('\ufffd')) {
         try {
           const value: unknown = JSON.parse(text);
-          if (isPlain(value)) return Array.isArray(value) ? (value as unknown[]) : [value];
+          if (isParsedSafely(value)) return Array.isArray(value) ? (value as unknown[]) : [value];
         } catch {
           // It may be JSON Lines.
         }

@@ -1,35 +1,23 @@
-import { createRequire } from 'node:module';
+import { loadLibrary } from './load-library.js';
+
 import type * as Fzstd from 'fzstd';
-import { QueryError } from '../ports/errors.js';
 
 interface Snappy {
   uncompress(bytes: Uint8Array, maxLength: number): Uint8Array;
 }
 
-let require: NodeJS.Require | undefined;
-
-/** Loads a library when it is first needed. A body is split without waiting, which rules out `import()`. */
-export function load(name: 'avsc' | 'fzstd' | 'snappyjs'): unknown {
-  try {
-    return (require ??= createRequire(import.meta.url))(name);
-  } catch (error) {
-    // That is not the data's fault, so it must not become a dead letter.
-    throw new QueryError(`The package ${name} cannot be loaded. Deploy it with the app.`, { cause: error });
-  }
-}
-
 const SINGLE_SEGMENT = 0x20;
 
-/** Each throws a `RangeError` as soon as it knows that the result is larger than `maxBytes`, as `node:zlib` does. */
+/** This and `unzstd` throw a `RangeError` once they know that the result passes `maxBytes`, as `node:zlib` does. */
 export function unsnappy(bytes: Uint8Array, maxBytes: number): Uint8Array {
   let length = 0;
   for (let at = 0; at < 5 && (at === 0 || bytes[at - 1] > 0x7f); at++) length += (bytes[at] & 0x7f) * 128 ** at;
   if (length > maxBytes) throw new RangeError('too large');
-  return (load('snappyjs') as Snappy).uncompress(bytes, maxBytes);
+  return (loadLibrary('snappyjs') as Snappy).uncompress(bytes, maxBytes);
 }
 
 export function unzstd(bytes: Uint8Array, maxBytes: number): Uint8Array {
-  const { Decompress } = load('fzstd') as typeof Fzstd;
+  const { Decompress } = loadLibrary('fzstd') as typeof Fzstd;
   const blocks: Uint8Array[] = [];
   let length = 0;
   const stream = new Decompress((block) => {

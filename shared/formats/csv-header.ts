@@ -39,7 +39,7 @@ export function findHeader(lines: readonly string[], shape: Shape, options: CsvO
   const candidates = lines
     .slice(0, MOST_LINES_ABOVE)
     .flatMap((line, start) =>
-      start < first || isFiller(line) ? [] : delimiters.map((each) => at(lines, start, each)),
+      start < first || isFiller(line) ? [] : delimiters.map((each) => headerAt(lines, start, each)),
     );
   if (candidates.length === 0) return 'The CSV has no header';
   const { fields } = shape;
@@ -67,7 +67,7 @@ export function isFiller(line: string): boolean {
   return text === '' || text === String.fromCharCode(0x1a) || /^```\w*$/.test(text);
 }
 
-function at(lines: readonly string[], start: number, delimiter: string): CsvHeader {
+function headerAt(lines: readonly string[], start: number, delimiter: string): CsvHeader {
   const record = new CsvRecord(delimiter, lines[start].replace(/^# /, ''));
   const stop = Math.min(lines.length, start + MOST_LINES_OF_HEADER);
   let end = start + 1;

@@ -109,6 +109,7 @@ export class CsvTable {
   }
 }
 
+/** Gives the decimal mark of a cell, and notes it for its column if the cell proves one. */
 function learn(marks: Set<DecimalMark>, cell: string): ReturnType<typeof decimalMarkOf> {
   const mark = decimalMarkOf(cell);
   if (mark === '.' || mark === ',') marks.add(mark);

@@ -25,14 +25,14 @@ export function refuseBinary(head: Uint8Array): void {
   if (kind) throw new UnreadableError(`The data is ${kind}`);
 }
 
-/** A decoder gets any bytes, unless they are the envelopes of those that it is meant for. */
+/** A user's decoder gets even Avro or Parquet as it is, unless `rowsAt` says that its bytes lie inside that. */
 export function containerOf(head: Uint8Array, { format, rowsAt }: Settings): 'avro' | 'parquet' | undefined {
   if (typeof format === 'function' && rowsAt === undefined) return undefined;
   const signature = signatureOf(head);
   return signature === AVRO ? 'avro' : signature === PARQUET ? 'parquet' : undefined;
 }
 
-/** The schema describes no envelope, and a stated format describes one only if that is not JSON. */
+/** With `rowsAt`, the settings for the envelopes. The schema is not theirs, and nor is the format if they are JSON. */
 export function settingsFor(head: Uint8Array, settings: Settings): Settings {
   const { format, rowsAt } = settings;
   if (rowsAt === undefined) return settings;

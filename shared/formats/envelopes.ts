@@ -11,7 +11,7 @@ import { gunzipBody, isGzip } from './gzip.js';
 import { MAX_NESTING } from './json-value.js';
 import type { Settings } from './options.js';
 import { quote } from './quote.js';
-import { fold, isRecord } from './shape.js';
+import { foldName, isRecord } from './shape.js';
 import { bytesOfText, markedEncoding, UTF8_BOM } from './text.js';
 
 type Holder = Readonly<Record<string, unknown>>;
@@ -128,7 +128,7 @@ export class Envelopes {
         // CloudEvents puts binary data beside `data`, in `data_base64`.
         const keys = isExact
           ? [name, `${name}_base64`].filter((key) => Object.hasOwn(holder, key))
-          : Object.keys(holder).filter((key) => fold(key) === fold(name));
+          : Object.keys(holder).filter((key) => foldName(key) === foldName(name));
         const key = keys.length === 1 ? keys[0] : isExact ? keys.find((each) => holder[each] !== null) : undefined;
         if (key !== undefined) return { key, depth: end };
       }

@@ -109,6 +109,7 @@ export function adviceOnScale(value: number, range: { fromMs: number; toMs: numb
   return scales.map((scale) => advise(scale, value)).join('. Or it ') || undefined;
 }
 
+/** The scale that a number's size shows, or else the reason why it shows none. */
 function guess(text: string, value: number): Scale | string {
   if (DATE_DIGITS.test(text)) {
     const format = 'yyyyMMddHHmmss'.slice(0, text.length);

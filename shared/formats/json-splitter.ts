@@ -10,10 +10,10 @@ import {
 } from './elements.js';
 import { parseLeniently, type HoldsRows } from './json-lenient.js';
 import { scanValue } from './json-scan.js';
-import { composeStrings, isPlain, MAX_NESTING, mayHoldOddText, parseExactly, SHORT_JSON } from './json-value.js';
+import { composeStrings, isParsedSafely, MAX_NESTING, mayHoldOddText, parseExactly, SHORT_JSON } from './json-value.js';
 import type { Settings } from './options.js';
 import { quote } from './quote.js';
-import { fold, type Shape } from './shape.js';
+import { foldName, type Shape } from './shape.js';
 import { hasStrayBytes } from './text.js';
 
 const TOO_DEEP = `The JSON is nested more than ${MAX_NESTING} levels deep. Send it flatter`;
@@ -51,7 +51,8 @@ export class JsonSplitter implements Splitter {
     this.maxBytes = maxBytes;
     this.#shape = rowsAt === undefined ? shape : undefined;
     // A body on the way to the rows starts in the middle of the path.
-    if (rowsAt !== undefined) this.#holdsRows = (keys) => `.${fold(rowsAt)}.`.includes(`.${fold(keys.join('.'))}.`);
+    if (rowsAt !== undefined)
+      this.#holdsRows = (keys) => `.${foldName(rowsAt)}.`.includes(`.${foldName(keys.join('.'))}.`);
   }
 
   /** The number of the line that starts next, if no value or array is open. */
@@ -152,7 +153,7 @@ export class JsonSplitter implements Splitter {
     } catch {
       return undefined;
     }
-    if (!isPlain(value)) return undefined;
+    if (!isParsedSafely(value)) return undefined;
     return this.#isOdd ? this.#checkText(value, line) : value;
   }
 
@@ -241,7 +242,7 @@ export class JsonSplitter implements Splitter {
     let value: unknown;
     try {
       value = JSON.parse(source);
-      if (!isPlain(value)) value = parseExactly(source);
+      if (!isParsedSafely(value)) value = parseExactly(source);
     } catch {
       value = parseLeniently(source, this.#holdsRows);
       if (value instanceof Undecodable) return Undecodable.ofText(notJson(source, value), source);

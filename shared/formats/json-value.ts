@@ -8,14 +8,14 @@ export const SHORT_JSON = 256 * 1024;
 const STRING_OR_NUMBER = /"[^"\\]*(?:\\.[^"\\]*)*"|-?\d[\d.e+-]*/gi;
 
 /** Whether `JSON.parse` can be trusted with what it made: no number that it may have rounded, and no deep nesting. */
-export function isPlain(value: unknown, depth = 1): boolean {
+export function isParsedSafely(value: unknown, depth = 1): boolean {
   if (typeof value === 'number') return Math.abs(value) <= Number.MAX_SAFE_INTEGER;
   if (typeof value !== 'object' || value === null) return true;
   if (depth > MAX_NESTING) return false;
-  if (Array.isArray(value)) return value.every((item) => isPlain(item, depth + 1));
+  if (Array.isArray(value)) return value.every((item) => isParsedSafely(item, depth + 1));
   for (const key in value) {
     const item = (value as Record<string, unknown>)[key];
-    if (typeof item !== 'string' && !isPlain(item, depth + 1)) return false;
+    if (typeof item !== 'string' && !isParsedSafely(item, depth + 1)) return false;
   }
   return true;
 }

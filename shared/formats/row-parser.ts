@@ -53,7 +53,7 @@ export function rowParser(schema: StandardSchemaV1, shape: Shape): (element: unk
   };
 }
 
-/** Whether null passes as itself, and not as the default of a `.catch()`. */
+/** Whether the schema takes null and gives null. One that turns it into the default of a `.catch()` does not count. */
 export function allowsNull(schema: StandardSchemaV1, shape: Shape): boolean {
   if (shape.nullable) return true;
   try {

@@ -1,7 +1,7 @@
 import type { StandardSchemaV1 } from '@standard-schema/spec';
 import { z } from 'zod';
 import { fieldReaderOf } from './field-schema.js';
-import { ANY, Fields, fold, UNKNOWN, type Shape } from './shape.js';
+import { ANY, Fields, foldName, UNKNOWN, type Shape } from './shape.js';
 
 type Schema = z.core.$ZodType;
 
@@ -112,7 +112,9 @@ function unionShape(def: z.core.$ZodUnionDef & { discriminator?: string }, membe
   );
   const variantOf = (record: Record<string, unknown>): Shape | undefined => {
     const key =
-      discriminator in record ? discriminator : Object.keys(record).find((each) => fold(each) === fold(discriminator));
+      discriminator in record
+        ? discriminator
+        : Object.keys(record).find((each) => foldName(each) === foldName(discriminator));
     const tag = record[key ?? discriminator];
     return typeof tag === 'object' ? undefined : members[byTag.get(`${tag as string}`) ?? -1];
   };

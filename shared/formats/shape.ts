@@ -47,14 +47,15 @@ export class Fields {
     readonly others: Shape = UNKNOWN,
   ) {
     // Fields that differ only in case must be spelled exactly.
-    for (const name of shapes.keys()) this.#byFolded.set(fold(name), this.#byFolded.has(fold(name)) ? null : name);
+    for (const name of shapes.keys())
+      this.#byFolded.set(foldName(name), this.#byFolded.has(foldName(name)) ? null : name);
   }
 
   /** The field that a key of the input means. */
   nameOf(key: string): string | undefined {
     let name = this.#byKey.get(key);
     if (name === undefined) {
-      name = this.shapes.has(key) ? key : (this.#byFolded.get(fold(key)) ?? null);
+      name = this.shapes.has(key) ? key : (this.#byFolded.get(foldName(key)) ?? null);
       if (this.#byKey.size < MOST_REMEMBERED_KEYS && key.length < 100) this.#byKey.set(key, name);
     }
     return name ?? undefined;
@@ -66,7 +67,7 @@ export function isRecord(value: unknown): value is Record<string, unknown> {
 }
 
 /** Names that are the same but for case and spaces fold to one. */
-export function fold(name: string): string {
+export function foldName(name: string): string {
   return name.trim().replace(/\s+/g, ' ').normalize().toLowerCase();
 }
 

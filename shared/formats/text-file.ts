@@ -16,7 +16,7 @@ export class TextFile implements FileSplitter {
   #feeder: LineFeeder | undefined;
   #encoding: string | undefined;
   #head = '';
-  /** The same as it came, for a scanner. */
+  /** The head as bytes, for a scanner. */
   #headBytes: Uint8Array[] = [];
   #out = new Elements();
   #bytes = 0;

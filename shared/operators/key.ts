@@ -2,6 +2,7 @@ import { isoTime } from '../codec/iso-time.js';
 import { BUDGETS } from '../ports/budgets.js';
 import { fieldReader } from '../query/fields.js';
 import type { Row } from '../query/steps.js';
+import { describeValue } from './describe-value.js';
 
 /** A group's key as a Map can hold it: one field's value, or the JSON of several. */
 export type Key = string | number | boolean | null;
@@ -111,13 +112,4 @@ export function keyPart(value: unknown, field: string): Key {
   if (typeof value === 'bigint') return String(value);
   if (value instanceof Date && !Number.isNaN(value.getTime())) return isoTime(value.getTime());
   throw new Error(`The key "${field}" is ${describeValue(value)}. Use text, a number, a boolean or a time.`);
-}
-
-/** For a message: what kind of value this is, without quoting more than a little of it. */
-export function describeValue(value: unknown): string {
-  if (typeof value === 'string') return `the text ${JSON.stringify(value.slice(0, 40))}`;
-  if (value instanceof Date) return Number.isNaN(value.getTime()) ? 'an invalid date' : 'a date';
-  if (Array.isArray(value)) return 'an array';
-  if (typeof value === 'function') return 'a function';
-  return typeof value === 'object' && value !== null ? 'an object' : String(value);
 }

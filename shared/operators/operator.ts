@@ -46,7 +46,7 @@ export interface Inlet {
   collect(): Collector;
 }
 
-/** What is known of a row that is admitted: others may hold it too, only its item does, or it is a result row as well. */
+/** Saves copying an admitted row: others may hold it, only its item does, or it is that and in the sink's form too. */
 export type Holding = 'shared' | 'own' | 'result';
 
 export interface Collector {
@@ -115,7 +115,7 @@ export interface Emitted {
   readonly row: Row;
   readonly timeMs: number;
   readonly otherTimes?: readonly number[];
-  /** The row whose event it goes on to show, in later steps and in ties. */
+  /** The input row that it stands for. Later steps get that row's event, and its place settles ties. */
   readonly cause?: Origin;
 }
 

@@ -1,9 +1,9 @@
 import type { Ordering } from '../query/graph.js';
-import { describeValue } from './key.js';
+import { describeValue } from './describe-value.js';
 
 export type Value = number | bigint | string | null;
 
-/** With no ordering it is ascending. */
+/** With no ordering it is ascending, with null last. */
 export function compareBy(a: Value, b: Value, ordering: Ordering | undefined): number {
   if (a === b) return 0;
   if (a === null || b === null) return (a === null) === ordering?.nullsFirst ? -1 : 1;

@@ -8,7 +8,7 @@ import { type Flow, isNode } from '../query/graph.js';
 import { applied, columnsIn, type Expr } from './expressions/expression.js';
 import { projector } from './expressions/generate.js';
 import { readBy } from './expressions/reads.js';
-import { inResult, isPlain } from './expressions/results.js';
+import { inResult, isScalar } from './expressions/results.js';
 import { Catalog } from './functions/catalog.js';
 import type { SqlOptions, SqlTable } from './options.js';
 import { located, type Planned, stepped } from './plan/planned.js';
@@ -43,6 +43,7 @@ export function compile(text: string, tables: Readonly<Record<string, SqlTable>>
   });
 }
 
+/** Turns a refusal into an error that shows its place in the text. */
 export function pointingAt<Result>(text: string, run: () => Result): Result {
   try {
     return run();
@@ -102,7 +103,7 @@ export function planResult(
     ),
     ...[...extra].map(([name, expr]) => [name, located(planned, expr)] as const),
   ];
-  const isFlat = extra.size === 0 && outputs.every(({ type }) => isPlain(type));
+  const isFlat = extra.size === 0 && outputs.every(({ type }) => isScalar(type));
   const runForSink = isFlat
     ? projector(outputs.map(({ name, type, value }) => [name, inResult(value, type, name)]))
     : undefined;
@@ -127,12 +128,13 @@ function flowFor(mode: OutputMode, query: Ordered, { rows, changes }: Planned): 
       changes!.at,
     );
   }
-  return mode === 'complete' && !keepsTable(flow) ? (planResult(query, true).rows as Flow) : flow;
+  return mode === 'complete' && !hasWholeTable(flow) ? (planResult(query, true).rows as Flow) : flow;
 }
 
-function keepsTable({ branches }: Flow, seen = new Set<object>()): boolean {
+/** Complete mode needs an aggregate or a rank, since only those keep their rows. */
+function hasWholeTable({ branches }: Flow, seen = new Set<object>()): boolean {
   return branches.some(({ from }) => {
     if (!isNode(from) || seen.size === seen.add(from).size) return false;
-    return from.kind === 'aggregate' || from.kind === 'rank' || from.inputs.some((input) => keepsTable(input, seen));
+    return from.kind === 'aggregate' || from.kind === 'rank' || from.inputs.some((input) => hasWholeTable(input, seen));
   });
 }

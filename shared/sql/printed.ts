@@ -17,7 +17,7 @@ export interface Printed {
   readonly rows: Flow | Fixed;
   /** Each with its type. */
   readonly columns: readonly string[];
-  /** Puts all the rows in the order of ORDER BY. Without it, they carry a field that is not the query's. */
+  /** Puts all the rows in the order of ORDER BY, and takes off the hidden field that they carry for that. */
   readonly sort?: (rows: readonly Row[]) => Row[];
 }
 

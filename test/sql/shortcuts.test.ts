@@ -1,6 +1,7 @@
 import fc from 'fast-check';
 import { expect, test } from 'vitest';
-import { floorTo, toWallClock, wallClockOf, zoneNamed } from '../../shared/sql/values/calendar.js';
+import { toWallClock } from '../../shared/codec/wall-clock.js';
+import { floorTo, toWallClockIn, zoneNamed } from '../../shared/sql/values/calendar.js';
 import { javaPattern, replaceMatches } from '../../shared/sql/values/java-pattern.js';
 import { remembering } from '../../shared/sql/values/remembering.js';
 import { replaceAll, splitPart } from '../../shared/sql/values/text.js';
@@ -43,7 +44,7 @@ test.each([
 ])('the clock of %s is right around a change', (name, from) => {
   const zone = zoneNamed(name);
   const times = Array.from({ length: 60 }, (_, at) => Date.parse(from) + (at >> 1) * 600_000 + (at % 2) - 1);
-  expect(times.map(wallClockOf(zone))).toEqual(times.map((ms) => toWallClock(ms, zone)));
+  expect(times.map(toWallClockIn(zone))).toEqual(times.map((ms) => toWallClock(ms, zone)));
 });
 
 test('parts of texts are those of a split, in whatever order they are asked for', () => {

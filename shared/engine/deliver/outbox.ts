@@ -1,6 +1,6 @@
 import { type Block, decodeBlocks, encodeBlocks } from '../../codec/blocks.js';
 import { letterForRow } from '../../operators/dead-letter.js';
-import { changesIn, isOrdered } from '../../operators/output/output.js';
+import { changesIn, isOrdered } from '../../operators/output/changes.js';
 import { BUDGETS } from '../../ports/budgets.js';
 import { StateWipedError } from '../../ports/errors.js';
 import { type OutputBatch, type OutputMode, type Refusal, subjectOf, type WriteListener } from '../../ports/sink.js';

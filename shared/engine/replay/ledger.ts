@@ -1,5 +1,6 @@
 import { decodeBlocks, encodeBlocks } from '../../codec/blocks.js';
-import { groupId, type Output, type WrittenRow } from '../../operators/output/output.js';
+import { groupId } from '../../operators/output/group-id.js';
+import type { Output, WrittenRow } from '../../operators/output/output.js';
 import { MIN_TIME } from '../../query/time.js';
 import type { Journal, NewRecord } from '../storage/journal.js';
 import { WITHHELD, WRITTEN } from '../storage/layout.js';

@@ -1,6 +1,7 @@
 import { keyReader } from '../../operators/key.js';
 import { canLoseRows } from '../../operators/output/emitter.js';
-import { groupId, type WrittenRow } from '../../operators/output/output.js';
+import { groupId } from '../../operators/output/group-id.js';
+import type { WrittenRow } from '../../operators/output/output.js';
 import { BUDGETS } from '../../ports/budgets.js';
 import type { ResultRow } from '../../ports/sink.js';
 import { computationOf } from '../../query/plan.js';

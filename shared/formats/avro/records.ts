@@ -1,6 +1,6 @@
 import type Avsc from 'avsc';
 import { dateOf, decimalOf, floatOf, integerOf, localTimeOf, timeOf } from '../binary-values.js';
-import { load } from '../compression.js';
+import { loadLibrary } from '../load-library.js';
 import { quote } from '../quote.js';
 import { isRecord } from '../shape.js';
 import { composed } from '../text.js';
@@ -31,7 +31,7 @@ const PRIMITIVES = new Map<string, Part['convert']>([
 
 /** Throws for a schema that is not Avro's. */
 export function blockDecoder(writerSchema: unknown): BlockDecoder {
-  const { Type, types } = load('avsc') as typeof Avsc;
+  const { Type, types } = loadLibrary('avsc') as typeof Avsc;
   let valuesLeft = 0;
   // The library believes any length of an array, and would fill memory with a damaged one. This stops it.
   class Tally extends types.LogicalType {

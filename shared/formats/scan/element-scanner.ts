@@ -30,7 +30,7 @@ function object(fields: Fields, depth: number, code: SourceCode): string {
 }
 
 function parsedValue(depth: number, code: SourceCode): string {
-  // A body's array may be one more level around it.
+  // One level is kept spare, since the element may lie in a body's array.
   return `if(${has('{')}||${has('[')}){
       stop=skipValue(at,${MAX_NESTING - depth - 1});if(stop<0)return;
       value=${code.constant(parse)}(at,stop);at=stop

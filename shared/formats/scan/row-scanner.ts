@@ -43,7 +43,7 @@ interface Field {
   readonly needs: Needs;
 }
 
-/** Of a value that the sieve does not read whole. It is absent where a default could stand in, or in an array. */
+/** Marks a value that the sieve does not read whole, whose texts can be made late. Not in an array, or with a default. */
 interface Unsifted {
   /** What the sieve reads of it. */
   readonly needs: NonNullable<Outline> | null;

@@ -1,4 +1,4 @@
-import { fold, type Fields } from '../shape.js';
+import { foldName, type Fields } from '../shape.js';
 import { readNumber } from './numbers.js';
 import { decodedText, endOfOdd, endOfPlain } from './strings.js';
 import { TAPE, WORDS } from './tape.js';
@@ -76,7 +76,7 @@ export class OtherFields {
     private readonly levels: number,
   ) {
     for (const name of fields.shapes.keys()) {
-      const bytes = Buffer.from(fold(name));
+      const bytes = Buffer.from(foldName(name));
       this.#hashes[hashOf(bytes, 0, bytes.length)] = 1;
     }
   }
@@ -92,7 +92,7 @@ export class OtherFields {
   }
 }
 
-/** The same for keys in ASCII that `fold` makes one. */
+/** Two keys in ASCII have the same hash if `foldName` makes them equal. */
 function hashOf(bytes: Uint8Array, start: number, end: number): number {
   let hash = 0;
   for (let at = start; at < end; at++) if (bytes[at] !== SPACE) hash = (hash * 31 + (bytes[at] | 32)) & (HASHES - 1);

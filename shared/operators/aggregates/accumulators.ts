@@ -1,6 +1,6 @@
 import type { Column } from '../../codec/columns.js';
 import type { Fold, Growth, RowPlace, Undo } from '../../query/aggregate.js';
-import { areNumbers, columnMaker, gather, inOrder, isNumbers, listOf, roomFor, scatter } from './columns.js';
+import { areNumbers, columnMaker, firstSlots, gather, isNumbers, listOf, roomFor, scatter } from './columns.js';
 import type { Loops } from './generated.js';
 
 export interface LoopedFold extends Fold {
@@ -67,7 +67,7 @@ export class Accumulators {
     this.extend(length);
     this.columns.forEach((columns, at) => {
       const from = others.columns[at];
-      if (!isNumbers(columns) || !isNumbers(from)) return this.combine(at, inOrder(others.length), others);
+      if (!isNumbers(columns) || !isNumbers(from)) return this.combine(at, firstSlots(others.length), others);
       columns.forEach((column, part) => column.set(from[part].subarray(0, others.length)));
     });
   }
@@ -120,7 +120,7 @@ export class Accumulators {
     });
   }
 
-  /** The entries that they count as, beyond one each. */
+  /** How many entries of the state they count as, beyond one for each slot. */
   extraEntries(): number {
     let entries = 0;
     for (let at = 0; at < this.folds.length; at++) {
@@ -139,7 +139,7 @@ export class Accumulators {
     });
   }
 
-  /** Those of some slots. Objects are shared. */
+  /** The accumulators of some slots. Objects are shared. */
   pick(slots: readonly number[]): Accumulators {
     const newColumn = columnMaker(this.numberColumns(), slots.length);
     const picked = this.columns.map((columns) => columns.map((column) => gather(column, slots, newColumn)));

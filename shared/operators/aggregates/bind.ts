@@ -1,6 +1,6 @@
 import type { Aggregate, Aggregator, Fold, RowPlace } from '../../query/aggregate.js';
 import { checkFields } from '../../query/checks.js';
-import { describeValue } from '../key.js';
+import { describeValue } from '../describe-value.js';
 
 /** Binds an aggregator to a field. `Result` is the type that users see, which may stand for the field's own. */
 export function bind<Field extends string | undefined, Value, Accumulator, Result>(

@@ -20,7 +20,7 @@ export function roomFor(length: number, room: number): number {
 }
 
 /** The slots from 0 up to a length. */
-export function inOrder(length: number): number[] {
+export function firstSlots(length: number): number[] {
   const slots = new Array<number>(length);
   for (let slot = 0; slot < length; slot++) slots[slot] = slot;
   return slots;
@@ -30,7 +30,7 @@ export function isNumbers(columns: readonly Column[]): columns is Float64Array[]
   return !columns.some(Array.isArray);
 }
 
-/** Of the first few, those that are there at all. */
+/** Whether the first `count` values are all numbers, null or undefined. */
 export function areNumbers(values: readonly unknown[], count: number): boolean {
   for (let row = 0; row < count; row++) if (typeof (values[row] ?? 0) !== 'number') return false;
   return true;

@@ -1,6 +1,6 @@
 import { atScale, type Decimal, formatDecimal, toDecimal } from '../../codec/decimal.js';
 import type { Aggregate, Aggregator } from '../../query/aggregate.js';
-import { describeValue } from '../key.js';
+import { describeValue } from '../describe-value.js';
 import { bind, foldOf, required } from './bind.js';
 
 type Amount = number | bigint | string;

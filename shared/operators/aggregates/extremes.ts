@@ -1,6 +1,6 @@
 import type { Aggregate, Cells, FieldValue, Fold, NullWhenEmpty } from '../../query/aggregate.js';
 import { checkArity } from '../../query/checks.js';
-import { describeValue } from '../key.js';
+import { describeValue } from '../describe-value.js';
 import { bind, required } from './bind.js';
 
 type Ordered = number | bigint | string | Date;

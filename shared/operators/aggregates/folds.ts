@@ -108,7 +108,7 @@ export class Folds {
     this.aggregates.forEach((aggregate, at) => {
       const value = this.readers[at](item.row) ?? null;
       if (value !== null) aggregate.check(value as never, item);
-      // One that takes any value, and does not look into it, only counts.
+      // An aggregate such as count() asks only whether the object is there, so it need not be stored.
       const isOpaque =
         !aggregate.takesObjects && typeof value === 'object' && value !== null && !(value instanceof Date);
       values[this.valueIds[at]] = isOpaque ? true : copyToStore(value);
@@ -125,7 +125,7 @@ export class Folds {
     return accumulators;
   }
 
-  /** Merges some that each have one slot, and stay as they are. */
+  /** Merges accumulators that have one slot each. The parts stay as they are. */
   mergeAll(parts: readonly Accumulators[]): Accumulators {
     if (parts.length === 1) return parts[0];
     const merged = this.one();

@@ -83,22 +83,3 @@ export function rowAccessOf(aggregates: readonly Aggregate[]): RowAccess {
     `return { check(row, place) { let value; ${checks.join('')} }, read(row, lists, at) { ${reads.join('')} } }`,
   );
 }
-
-/** Makes a row in one step, from a list of values for each list of fields. */
-export function rowMaker(
-  ...fields: (readonly string[])[]
-): (...values: (readonly unknown[])[]) => Record<string, unknown> {
-  const members = fields.flatMap((names, list) => names.map((name, at) => `${quoted(name)}: list${list}[${at}]`));
-  return generate({}, `return (${fields.map((_, list) => `list${list}`).join()}) => ({ ${members.join()} })`);
-}
-
-type RowFiller = (row: Record<string, unknown>, columns: Columns, at: number) => void;
-
-const fillersByCode = new Map<string, RowFiller>();
-
-/** Sets a row's fields from one place in their columns. */
-export function rowFiller(fields: readonly string[]): RowFiller {
-  const code = fields.map((name, column) => `row[${quoted(name)}] = columns[${column}][at];`).join('');
-  if (!fillersByCode.has(code)) fillersByCode.set(code, generate({}, `return (row, columns, at) => { ${code} }`));
-  return fillersByCode.get(code)!;
-}

@@ -2,7 +2,7 @@ import { QueryError } from '../../ports/errors.js';
 import type { Aggregate, Aggregator, Growth, NullWhenEmpty } from '../../query/aggregate.js';
 import { checkArity, checkOptions, shown } from '../../query/checks.js';
 import { bindNumbers, foldOf } from './bind.js';
-import { bucketAt, setCount } from './ranks.js';
+import { bucketAt, setCount } from './bucket-counts.js';
 
 /** How many values fell in each bucket. Buckets grow by a fixed ratio, as in DDSketch, so merging loses nothing. */
 interface Histogram {

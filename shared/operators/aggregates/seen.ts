@@ -1,7 +1,7 @@
 import { BUDGETS } from '../../ports/budgets.js';
 import type { Growth } from '../../query/aggregate.js';
 import type { Key } from '../key.js';
-import { noteShrunk, unionSize } from './union.js';
+import { noteShrunk, unionSize } from './union-size.js';
 
 /**
  * The different values of a group: null for none, the value itself for one, a list of a few, or a set. Most groups see

@@ -1,7 +1,7 @@
 import { QueryError } from '../../ports/errors.js';
 import { type Aggregate, type Filtered, inputReader, type OrNull } from '../../query/aggregate.js';
 import { checkArity, checkFunction } from '../../query/checks.js';
-import { settled } from '../graph/steps.js';
+import { synchronous } from '../graph/steps.js';
 
 /** Gives an aggregate only the rows that pass a test, as in `where(count(), (row) => row.temp > 90)`. */
 export function where<Row, Field extends string | undefined, Value, Result>(
@@ -16,6 +16,6 @@ export function where<Row, Field extends string | undefined, Value, Result>(
   return Object.freeze({
     ...(aggregate as Aggregate<Field, Value, never>),
     passes,
-    read: (row: unknown) => (settled('where', passes(row as Row)) ? read(row) : undefined),
+    read: (row: unknown) => (synchronous('where', passes(row as Row)) ? read(row) : undefined),
   });
 }

@@ -28,7 +28,7 @@ export function cappedSessions(setting: Setting, aggregation: Aggregation, gapMs
     inlets: [{ isLate: (timeMs, watermarkMs) => timeMs < watermarkMs, admit, collect: collectItems }],
     open(state) {
       const waiting = new WaitingRows(state);
-      /** It has at most one for each key. */
+      /** Rows come in order, so a key has at most one open session. */
       const table = state.add(new SessionTable(folds, true));
       const emitter = groupOutput(setting, state, aggregation, folds);
 

@@ -7,7 +7,7 @@ import { Folds } from '../aggregates/folds.js';
 import { type Key, keyReader } from '../key.js';
 import { collectItems, itemsIn } from '../logged-items.js';
 import type { Operator, Turn } from '../operator.js';
-import { groupId, rowStarter } from '../output/output.js';
+import { groupId, rowStarter } from '../output/group-id.js';
 import { panesOf } from '../windows/panes-of.js';
 import type { Span } from '../windows/panes.js';
 
@@ -22,6 +22,7 @@ const lastEvent: Fold<unknown, number> = {
   result: ([latest], slot) => latest[slot],
 };
 
+/** Adds the time of each group's last event, from which `forMs` is counted. */
 export function withLastEvent(aggregates: Readonly<Record<string, Aggregate>>): Record<string, Aggregate> {
   return { ...aggregates, [LAST_EVENT]: bind(lastEvent, undefined, () => undefined) };
 }

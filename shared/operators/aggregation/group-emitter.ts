@@ -7,7 +7,7 @@ import { blame, letterForRow } from '../dead-letter.js';
 import type { Key } from '../key.js';
 import type { Turn } from '../operator.js';
 import { Emitter } from '../output/emitter.js';
-import { groupId, rowStarter } from '../output/output.js';
+import { groupId, rowStarter } from '../output/group-id.js';
 import { toJson } from '../output/result-row.js';
 import type { Groups } from '../state/group-table.js';
 import type { State } from '../state/state.js';
@@ -15,7 +15,7 @@ import type { Span } from '../windows/panes.js';
 import type { GroupOutput } from './group-output.js';
 import { groupRows } from './group-rows.js';
 
-/** Among the shown rows while no row has been written without being remembered. No row has this id. */
+/** A mark in `shown`, under an id that no row has. While it is there, `shown` has every row that the sink has. */
 const ALL_ARE_KNOWN = null;
 
 /** Writes an aggregate's rows to the sink. */
@@ -91,7 +91,7 @@ export class GroupEmitter extends Emitter implements GroupOutput {
     if (!allAreKnown) turn.output.addRow(id, toJson(identity), { removed: true });
   }
 
-  /** A map or another sink can come while the query runs, unlike a filter. */
+  /** An edit can add a map or change the sink and keep the state. The rows from before it were not remembered. */
   private noteWhetherAllAreKnown(): void {
     const isNoted = this.shown.get(ALL_ARE_KNOWN) !== undefined;
     if (isNoted && !this.remembers) this.shown.delete(ALL_ARE_KNOWN);

@@ -2,7 +2,7 @@ import type { Aggregation } from '../../query/graph.js';
 import type { Folds } from '../aggregates/folds.js';
 import type { Key } from '../key.js';
 import type { Setting, Turn } from '../operator.js';
-import { groupId, rowStarter } from '../output/output.js';
+import { groupId, rowStarter } from '../output/group-id.js';
 import type { Groups } from '../state/group-table.js';
 import type { State } from '../state/state.js';
 import type { Span } from '../windows/panes.js';

@@ -1,7 +1,7 @@
 import { isoTime } from '../../codec/iso-time.js';
 import type { Folds } from '../aggregates/folds.js';
-import { rowMaker } from '../aggregates/generated.js';
 import type { Key } from '../key.js';
+import { rowMaker } from '../output/row-code.js';
 import type { Span } from '../windows/panes.js';
 
 /** Makes a group's row from its key and the results of its aggregates. */

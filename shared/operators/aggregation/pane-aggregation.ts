@@ -104,6 +104,7 @@ class PaneApplier implements Applier {
   private close(turn: Turn, closing: Panes): number {
     const { previousWatermarkMs, watermarkMs, emitsFromMs, closedMs, output } = turn;
     const emits = turn.emitsChanges && (this.mode === 'append' || turn.replay === 'running');
+    // Even where nothing is emitted, the windows that were read only in part must become dead letters as they close.
     const partialMs = closedMs === MAX_TIME || emitsFromMs === MIN_TIME ? MIN_TIME : closing.lastEnd(emitsFromMs - 1);
     const throughMs = emits ? watermarkMs : Math.min(watermarkMs, partialMs);
     if (throughMs <= previousWatermarkMs) return watermarkMs;

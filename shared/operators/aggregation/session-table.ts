@@ -95,7 +95,7 @@ function byStart(a: Start, b: Start): number {
   return a.startMs - b.startMs;
 }
 
-/** It leaves out what is `grown` in place afterwards. */
+/** Leaves out those accumulators of `grown` that have a `Growth`, since the caller adds to them in place. */
 function mergeAll(folds: Folds, sessions: readonly Session[], grown?: Session): Accumulators {
   const merged = folds.one();
   for (const session of sessions) {

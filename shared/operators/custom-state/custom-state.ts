@@ -7,9 +7,10 @@ import type { Row } from '../../query/steps.js';
 import { END_OF_INPUT, MAX_TIME, MIN_TIME } from '../../query/time.js';
 import { copy } from '../copy.js';
 import { blame, letterForItem, letterForRow } from '../dead-letter.js';
-import { settled } from '../graph/steps.js';
+import { describeValue } from '../describe-value.js';
+import { synchronous } from '../graph/steps.js';
 import { comparePlaces, compareSiblings, idOf, type Item, metadataOf } from '../item.js';
-import { assignKey, describeValue, type Key, keyReader } from '../key.js';
+import { assignKey, type Key, keyReader } from '../key.js';
 import { collectDetached, detach, itemsIn } from '../logged-items.js';
 import type { Applier, Operator, Setting, Turn } from '../operator.js';
 import type { DueQueue } from '../state/due-queue.js';
@@ -32,7 +33,7 @@ import { firingMs, runsOnToMs } from './replay-clock.js';
 
 interface Entry {
   readonly box: { value: unknown } | undefined;
-  /** Its expiry, and what `KeyTimers` leaves here. */
+  /** The key's expiry and its timers. Of many timers only the first are here, and `KeyTimers` lists them all. */
   readonly timers: readonly StoredTimer[];
   /** The id of the key's last row, and how many timers have fired since. Together they name what a timer emits. */
   readonly cause: string;
@@ -153,6 +154,7 @@ class StateApplier implements Applier {
     return Math.max(turn.previousWatermarkMs, Math.min(this.keys.dueMs, this.waiting.dueMs) - 1);
   }
 
+  /** At the end of a replay's range, fires the processing-time timers that came due after its last event. */
   private runClockOn(turn: Turn): number {
     const { output } = turn;
     const endMs = runsOnToMs(turn) ?? MIN_TIME;
@@ -292,7 +294,7 @@ function weigh({ box, timers }: Entry): number {
 }
 
 function rowsFrom(result: unknown): readonly Row[] {
-  if (settled('transformWithState', result) === undefined) return [];
+  if (synchronous('transformWithState', result) === undefined) return [];
   if (Array.isArray(result)) return result as Row[];
   throw new Error(`The state handler gave ${describeValue(result)}. Give an array of rows, or nothing.`);
 }

@@ -21,6 +21,7 @@ export interface TimerChanges {
   readonly byName: Map<string, StoredTimer | undefined>;
 }
 
+/** Whether the handler set it, unlike the key's expiry. */
 export function isOwn({ name }: StoredTimer): boolean {
   return name !== null;
 }

@@ -6,7 +6,7 @@ import { copyTop } from '../copy.js';
 import { assignKey, type Key } from '../key.js';
 import type { Turn } from '../operator.js';
 import { Emitter } from '../output/emitter.js';
-import { groupId } from '../output/output.js';
+import { groupId } from '../output/group-id.js';
 import { toJson } from '../output/result-row.js';
 import type { KeyedTable } from '../state/keyed-table.js';
 import type { State } from '../state/state.js';
@@ -23,9 +23,9 @@ export class KeyEmitter extends Emitter implements KeyOutput {
   readonly needsFirst: boolean;
   /** Each key's latest row while a replay runs. */
   private readonly unsent: KeyedTable<Finished>;
-  /** It has its one entry once a row in the sink has been forgotten. */
+  /** A stored flag, which is set once the sink has a row that `shown` has forgotten. */
   private readonly forgot: KeyedTable<true>;
-  /** A filtered row has the shape of one that was written. */
+  /** Only filters follow the first filter, so a dropped row has the fields that it would have been written with. */
   private readonly filtersLast: boolean;
 
   constructor(
@@ -53,7 +53,7 @@ export class KeyEmitter extends Emitter implements KeyOutput {
     });
   }
 
-  /** A replay of the operators before it may not come to this key again. */
+  /** Whether each key's row is noted as written. A replay of the operators before this one may not give the key again. */
   private get notesKeys(): boolean {
     const { isSimple, sink, mode } = this.plan;
     return !isSimple && sink.keyed && mode === 'update' && !this.notesWritten;
@@ -114,7 +114,7 @@ export class KeyEmitter extends Emitter implements KeyOutput {
     if (typeof row === 'string' && isFirst && this.notesKeys) turn.output.written.push([id, row, MIN_TIME]);
     if (typeof row === 'string') return this.emit(turn, id, row);
     if (this.hide(turn, id) || !isFirst || !this.forgot.get(null)) return;
-    // If this turn has had a word on the row, that knows best where it is.
+    // If this turn has written or removed the row already, that version tells where the sink has it.
     const json = turn.output.row(id) ?? row?.[0] ?? toJson(assignKey({}, this.keys, key));
     turn.output.addRow(id, json, { removed: true });
     if (this.moves) turn.output.isOrdered = true;

@@ -4,7 +4,7 @@ import { copyToStore } from '../copy.js';
 import type { Item } from '../item.js';
 import type { Key } from '../key.js';
 import type { Turn } from '../operator.js';
-import { groupId } from '../output/output.js';
+import { groupId } from '../output/group-id.js';
 
 /** One call of a state handler. */
 export interface Occasion {

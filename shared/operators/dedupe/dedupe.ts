@@ -74,7 +74,8 @@ export function dropDuplicates({ plan }: Setting, node: Dedupe): Operator {
           seen.takeDue(shifted(turn.watermarkMs, -waitMs));
           return turn.watermarkMs;
         },
-        // The same goes for a row that a state handler threw on. With a watermark, that row is late by now.
+        // Forgets the key of a row that a state handler threw on, so that a retry is not taken for a duplicate.
+        // With a watermark that row is late by now, and cannot be retried.
         afterTurn(letters) {
           if (plan.isSimple && !hasWatermark(plan)) for (const { key } of retriable(passed, letters)) seen.delete(key);
           passed = [];

@@ -52,7 +52,7 @@ export function modeOf(plan: Plan, node: Node): OutputMode {
   return closes && (mode !== 'complete' || window.maxDurationMs !== undefined) ? 'append' : 'complete';
 }
 
-/** Whether its rows go on being replaced. Custom state is left out. */
+/** Whether an aggregate or a rank replaces rows that it has emitted. Custom state is not asked about here. */
 export function changesRows(plan: Plan, node: Node): boolean {
   return node.kind === 'rank' ? !closesWindows(node) : node.kind === 'aggregate' && modeOf(plan, node) !== 'append';
 }

@@ -80,7 +80,7 @@ export class Executor {
       applier.afterTurn?.(output.letters.slice(lettersBefore[at]));
       const head = handover.operators[vertex.number];
       head.entries = state.entries;
-      // One that is due and could not go on waits for an operator before it.
+      // An operator that is still due after a finished turn waits for one before it, so another turn would not help.
       if (head.dueMs > watermarkMs || isUnfinished) dueMs = Math.min(dueMs, head.dueMs);
     });
     if (isUnfinished && watermarkMs === turn.watermarkMs) return { watermarkMs, dueMs: Math.min(dueMs, watermarkMs) };

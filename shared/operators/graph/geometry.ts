@@ -10,6 +10,7 @@ import { lengthOf, NO_REACH, type Reach, reachOfGraph } from './reach.js';
 /** Where a query's windows lie in time. A session's own bounds are not known without its key's other rows. */
 export interface Windows {
   readonly areSessions: boolean;
+  /** The result has no windows, and each row stands for one of a millisecond. */
   readonly areRows?: boolean;
   /** The start of the first window that can hold this time, or for a session that it can extend. */
   firstStart(timeMs: number): number;
@@ -106,7 +107,7 @@ function closesIn(plan: Plan, node: Node): boolean {
 function windowsOfResult(plan: Plan, closes: boolean): Windows | undefined {
   const last = plan.nodes.at(-1)!;
   const window = windowIn(last);
-  // The timeline knows only the time that an event had at its source.
+  // A replay finds events by the time that they had at their source, which tells nothing of a time set later.
   const isRetimed = plan.nodes.flatMap(branchesOf).some(({ from, steps }) => {
     return steps.filter(({ kind }) => kind === 'time').length > (isNode(from) ? 0 : 1);
   });

@@ -10,7 +10,7 @@ export interface OperatorHead {
   watermarkMs: number;
   /** The watermark of the sources at which it next has work. */
   dueMs: number;
-  /** The rows that operators in this shard have sent it, wherever it got them. */
+  /** The rows that operators in this shard have sent to it, in this shard or another. */
   rowsIn: number;
   rowsOut: number;
   entries: number;

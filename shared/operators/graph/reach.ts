@@ -113,7 +113,7 @@ function within(backMs: number, forwardMs: number): Reach | undefined {
   return backMs === Infinity ? undefined : { backMs, forwardMs, firstReached, firstOpen: firstReached };
 }
 
-/** A node that is read twice is asked twice. The stand-ins for no time at all stay as they are. */
+/** Keeps the last answer, since a node with two readers is asked twice. `MIN_TIME` and `END_OF_INPUT` stay as they are. */
 function remembering(move: (timeMs: number) => number): (timeMs: number) => number {
   let last = [NaN, NaN];
   return (timeMs) => {

@@ -27,7 +27,7 @@ export interface Route {
   /** The inlets that it leads to. */
   readonly inlets: readonly number[];
   readonly runsUserCode: boolean;
-  /** Its place in `steps`, past them if it is in a fork, or -1. */
+  /** The index of the last step that runs the query's code: `steps.length` if that is in a fork, and -1 for none. */
   readonly lastUserStep: number;
 }
 

@@ -3,8 +3,8 @@ import { valueAt } from '../../query/fields.js';
 import type { TimeLink } from '../../query/graph.js';
 import { type EventMetadata, isUserStep, type JoinStep, type Row, type RowStep, type Step } from '../../query/steps.js';
 import { copyData, copyTop } from '../copy.js';
+import { describeValue } from '../describe-value.js';
 import { type Item, metadataOf, siblingOf, timeIn } from '../item.js';
-import { describeValue } from '../key.js';
 import { bareEvent } from '../logged-items.js';
 import type { Inlet } from '../operator.js';
 import type { JoinTable } from './join-table.js';
@@ -27,7 +27,7 @@ export class StepRunner {
   private visits = 0;
   /** The query's code may run again, for a further row, before the rows so far are collected. */
   private mayChange = false;
-  /** The reader has run each branch's first filters already, and only the steps before those are left. */
+  /** The reader has found that the row fails each branch's first filters, so only the steps before those are run. */
   private failsSieve = false;
   private metadata: EventMetadata | undefined;
 
@@ -140,20 +140,20 @@ export const DROPPED = Symbol('dropped');
 
 export function runRowStep<Event>(step: RowStep<Event>, row: Row, event: Event): Row | typeof DROPPED {
   if (step.kind === 'select') return Object.fromEntries(step.fields.map((field) => [field, valueAt(row, field)]));
-  const result = step.isPure ? step.run(row, event) : settled(step.kind, step.run(row, event));
+  const result = step.isPure ? step.run(row, event) : synchronous(step.kind, step.run(row, event));
   if (step.kind === 'map') return result as Row;
   return result ? row : DROPPED;
 }
 
-/** What a user's function gave, unless that is a promise. */
-export function settled<Value>(what: string, value: Value): Value {
+/** What a user's function gave. It throws for a promise. */
+export function synchronous<Value>(what: string, value: Value): Value {
   if (!(value instanceof Promise)) return value;
   value.catch(() => undefined);
   throw asynchronous(what);
 }
 
 function iterable(rows: unknown): Iterable<Row> {
-  if (typeof settled('flatMap', rows) === 'object' && rows !== null && Symbol.iterator in (rows as object)) {
+  if (typeof synchronous('flatMap', rows) === 'object' && rows !== null && Symbol.iterator in (rows as object)) {
     return rows as Iterable<Row>;
   }
   throw new Error(`flatMap gave ${describeValue(rows)}. Give an array of rows, or [] for none.`);

@@ -37,7 +37,7 @@ export class SideTable implements Table {
     return this.index.size;
   }
 
-  /** Says that the next rows come from this segment. */
+  /** Says that the next rows come from this segment, whose bytes the delta can then reuse. See `arrivalsOf`. */
   expect(segment: Block): void {
     this.segments.push(segment);
   }

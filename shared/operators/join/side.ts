@@ -5,21 +5,21 @@ import { MAX_TIME, MIN_TIME } from '../../query/time.js';
 import type { Item } from '../item.js';
 import type { KeyedTable } from '../state/keyed-table.js';
 import type { State } from '../state/state.js';
-import { Limit } from './limit.js';
+import { SideBound } from './side-bound.js';
 import { SideTable } from './side-table.js';
 
 /** The rows of one side of a join that wait for matches. Each is known by its slot. */
 export class Side {
-  readonly limit: Limit;
+  readonly bound: SideBound;
   private readonly table: SideTable;
   private readonly keepsUnmatched: boolean;
-  /** The numbers of those that have found a match, where the others come out in the end. */
+  /** The numbers of the rows that have found a match. It is kept only where the join emits those that have none. */
   private readonly matched: KeyedTable<true>;
 
   constructor(state: State, join: Join, side: number) {
     const name = side === 0 ? 'left' : 'right';
     const expires = join.bounds[side] !== undefined && join.inputs.every(({ timing }) => timing === 'watermark');
-    this.limit = new Limit(join.bounds[side]);
+    this.bound = new SideBound(join.bounds[side]);
     this.keepsUnmatched = keepsUnmatched(join.type, side);
     this.matched = state.keyed<true>(
       `${name} matched`,
@@ -68,10 +68,10 @@ export class Side {
     return !this.remove(slot) && this.keepsUnmatched ? this.itemAt(slot) : undefined;
   }
 
-  /** Those that have the key of a row of the other side, and that both rows' bounds allow. */
+  /** The slots of the rows that have the key of this row of the other side, and that both rows' bounds allow. */
   near({ key, timeMs }: Item, untilMs: number): readonly number[] {
     const { index } = this.table;
-    const slots = index.between(key, this.limit.fromMs(timeMs || 0), untilMs);
+    const slots = index.between(key, this.bound.fromMs(timeMs || 0), untilMs);
     for (const slot of slots) {
       if (!this.reaches(slot, timeMs)) return slots.filter((each) => this.reaches(each, timeMs));
     }
@@ -80,7 +80,7 @@ export class Side {
 
   /** The same one by one, for a caller that may need only the first. */
   *eachNear({ key, timeMs }: Item, untilMs: number): Iterable<number> {
-    for (const slot of this.table.index.eachBetween(key, this.limit.fromMs(timeMs || 0), untilMs)) {
+    for (const slot of this.table.index.eachBetween(key, this.bound.fromMs(timeMs || 0), untilMs)) {
       if (this.reaches(slot, timeMs)) yield slot;
     }
   }

@@ -4,15 +4,15 @@ import { keepsUnmatched } from '../../query/flows/join.js';
 import { type Join, timeOrigins, timesOf } from '../../query/graph.js';
 import { END_OF_INPUT, MAX_TIME, MIN_TIME } from '../../query/time.js';
 import { copyData } from '../copy.js';
-import { settled } from '../graph/steps.js';
+import { synchronous } from '../graph/steps.js';
 import { idOf, type Item, timeIn } from '../item.js';
 import { keyReader } from '../key.js';
 import { collectToKeep, lighten } from '../logged-items.js';
 import type { Applier, Emitted, Inlet, Operator, Turn } from '../operator.js';
 import type { KeyedTable } from '../state/keyed-table.js';
 import type { State } from '../state/state.js';
-import { Limit } from './limit.js';
 import { hasKey, pairMaker } from './pair.js';
+import { SideBound } from './side-bound.js';
 import { Side } from './side.js';
 
 const [LEFT, RIGHT] = [0, 1];
@@ -20,13 +20,13 @@ const [LEFT, RIGHT] = [0, 1];
 /** Emits a match at once. It lets a row go once the watermark has passed its bound, and then emits it if it had none. */
 export function streamJoin(join: Join): Operator {
   const keyOf = keyReader(join.keys);
-  const limits = join.bounds.map((bound) => new Limit(bound));
+  const bounds = join.bounds.map((bound) => new SideBound(bound));
   const closes = join.bounds.some(Boolean) && join.inputs.every(({ timing }) => timing === 'watermark');
   const inletOf = (side: number): Inlet => ({
     isLate: (timeMs, watermarkMs) => closes && timeMs < watermarkMs,
     admit(item, _, holding) {
       item.key = keyOf(item.row);
-      limits[side].untilMs(item);
+      bounds[side].untilMs(item);
       lighten(item, holding);
     },
     collect: () => collectToKeep(side),
@@ -34,7 +34,7 @@ export function streamJoin(join: Join): Operator {
   return {
     waitsForWatermark: keepsUnmatched(join.type, LEFT) || keepsUnmatched(join.type, RIGHT),
     closingTime(latestMs) {
-      const foreseen = limits.map((limit) => limit.foreseenMs(latestMs)).filter((ms) => ms < MAX_TIME);
+      const foreseen = bounds.map((bound) => bound.foreseenMs(latestMs)).filter((ms) => ms < MAX_TIME);
       return closes ? Math.max(latestMs, ...foreseen) + 1 : MIN_TIME;
     },
     inlets: [inletOf(LEFT), inletOf(RIGHT)],
@@ -48,7 +48,7 @@ class JoinApplier implements Applier {
   private readonly putOff: KeyedTable<readonly [side: number, item: Item]>;
   private readonly pairOf: ReturnType<typeof pairMaker>;
   private readonly strictKeys: readonly string[];
-  /** It gives left rows, each at most once. */
+  /** A semi or anti join, which gives left rows and no pairs, each at most once. */
   private readonly onlyTests: boolean;
   /** For each side, how many time columns it has. */
   private readonly times: readonly number[];
@@ -117,7 +117,7 @@ class JoinApplier implements Applier {
 
   private add(side: number, item: Item, turn: Turn): void {
     const own = this.sides[side];
-    const untilMs = own.limit.untilMs(item);
+    const untilMs = own.bound.untilMs(item);
     if (!hasKey(this.strictKeys, item)) return this.emitUnmatched(side, item, turn);
     if (side !== LEFT || !this.onlyTests) own.add(item, untilMs, this.matchAll(side, item, untilMs, turn));
     else if (!this.test(item, untilMs, turn)) own.add(item, untilMs, false);
@@ -163,7 +163,7 @@ class JoinApplier implements Applier {
     if (!condition) return true;
     try {
       if (condition.isPure) return Boolean(condition.run(left.row, right.row));
-      return Boolean(settled('where', condition.run(copyData(left.row), copyData(right.row))));
+      return Boolean(synchronous('where', condition.run(copyData(left.row), copyData(right.row))));
     } catch (error) {
       turn.outlet.setAside(this.pair(left, right), error);
       return 'failed';

@@ -4,7 +4,7 @@ import type { Row } from '../../query/steps.js';
 import { assignKey, type Key } from '../key.js';
 import type { Turn } from '../operator.js';
 import type { Span } from '../windows/panes.js';
-import { keyIn, rowStarter } from './output.js';
+import { keyIn, rowStarter } from './group-id.js';
 
 /** Removes a row from its old place, in a sink that picks the place by values which can change. */
 export class Moves {

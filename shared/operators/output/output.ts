@@ -1,14 +1,9 @@
-import { blankOf } from '../../codec/blank.js';
 import { ALL_LEVELS, type Block } from '../../codec/blocks.js';
 import type { Column } from '../../codec/columns.js';
-import type { Change } from '../../ports/sink.js';
-import type { Row } from '../../query/steps.js';
-import { rowFiller } from '../aggregates/generated.js';
 import type { Letter } from '../dead-letter.js';
-import { assignKey, jsonOf, type Key } from '../key.js';
+import type { Key } from '../key.js';
 import type { Span } from '../windows/panes.js';
-import { type EventsHeader, idAt } from './event-rows.js';
-import { type Json, rowOf, textOf } from './result-row.js';
+import { type Json, textOf } from './result-row.js';
 
 /** Rows of one window that no step has changed. Columns: the keys, then each field. */
 export interface GroupsHeader {
@@ -19,15 +14,13 @@ export interface GroupsHeader {
 }
 
 /** Any rows. Columns: the ids, the rows or their JSON, and 1 for a removed row. */
-interface RowsHeader {
+export interface RowsHeader {
   readonly kind: 'rows';
   readonly isOrdered?: true;
 }
 
 export const PARTIAL_WINDOW =
   'This window began before the point that the query was reset to, so the row is short and was not written.';
-
-const BLANK_CHANGE = { id: '', row: {}, removed: false };
 
 /** A row that reached the sink, for a later replay to remove if it does not compute it again. */
 export type WrittenRow = readonly [id: string, json: string, startMs: number];
@@ -64,7 +57,7 @@ export class Output {
     return this.rowCount + this.handedOn + this.letters.length;
   }
 
-  /** The same of the operator that runs, since each has a budget of its own. */
+  /** Rows and letters of the operator that is running, since each has a budget of its own. */
   get size(): number {
     return this.total - this.totalBefore;
   }
@@ -89,7 +82,7 @@ export class Output {
     this.wholeRows += block.columns[0].length;
   }
 
-  /** The last word on an id stands. The sink gets the very row, so nothing else may hold it. */
+  /** It replaces an earlier change of the same id. The sink gets the very row, so nothing else may hold it. */
   addRow(id: string, json: Json, { removed = false } = {}): void {
     this.rows.set(id, { json, removed });
   }
@@ -123,82 +116,4 @@ export class Output {
     if (finalIds.length > 0) add(finalIds, finalRows, new Float64Array(finalIds.length));
     return blocks;
   }
-}
-
-/** Whether these rows must reach the sink after those of all earlier batches. */
-export function isOrdered(blocks: readonly Block[]): boolean {
-  return blocks.some(({ header }) => (header as RowsHeader).isOrdered);
-}
-
-/** A caller that reads no id can save the making of some. */
-export function changesIn(blocks: Iterable<Block>, { needsIds = true } = {}): Change[] {
-  const changes: Change[] = [];
-  for (const block of blocks) {
-    const header = block.header as GroupsHeader | RowsHeader | EventsHeader;
-    if (header.kind === 'events') {
-      const rows = block.columns[0] as Row[];
-      for (let at = 0; at < rows.length; at++) changes.push(changeOf(needsIds ? idAt(block, at) : '', rows[at], false));
-      continue;
-    }
-    if (header.kind === 'groups') {
-      addGroupChanges(changes, header, block.columns);
-      continue;
-    }
-    const [ids, rows, removed] = block.columns as [string[], Json[], Column];
-    for (let at = 0; at < ids.length; at++) changes.push(changeOf(ids[at], rowOf(rows[at]), removed[at] === 1));
-  }
-  return changes;
-}
-
-/** Sinks hold rows by this, so it can never change. */
-export function groupId(window: Span | undefined, key: Key): string {
-  return idPrefix(window) + jsonOf(key);
-}
-
-/** NaN for an id that is not of a window's row. */
-export function startIn(groupId: string): number {
-  return Number(/^(-?\d+):/.exec(groupId)?.[1]);
-}
-
-export function keyIn(groupId: string): Key {
-  return JSON.parse(groupId.slice(groupId.indexOf(':') + 1)) as Key;
-}
-
-function idPrefix(window: Span | undefined): string {
-  return `${window?.startMs ?? ''}:`;
-}
-
-/** Makes the start of each of a window's rows: its bounds and key. */
-export function rowStarter(window: Span | undefined, keys: readonly string[]): (key: Key) => Record<string, unknown> {
-  const bounds = boundsOf(window);
-  return (key) => assignKey({ ...bounds }, keys, key);
-}
-
-function boundsOf(window: Span | undefined): Row {
-  if (!window) return {};
-  return { windowStart: new Date(window.startMs).toISOString(), windowEnd: new Date(window.endMs).toISOString() };
-}
-
-function addGroupChanges(changes: Change[], { window, keys, fields }: GroupsHeader, columns: Column[]): void {
-  const bounds = boundsOf(window);
-  const blank = Object.assign(blankOf([...Object.keys(bounds), ...keys, ...fields]), bounds);
-  const prefix = idPrefix(window);
-  const groups = columns[0] as Key[];
-  const [fill, values] =
-    keys.length === 1 ? [rowFiller([...keys, ...fields]), columns] : [rowFiller(fields), columns.slice(1)];
-  for (let at = 0; at < groups.length; at++) {
-    const row = { ...blank };
-    if (keys.length > 1) assignKey(row, keys, groups[at]);
-    fill(row, values, at);
-    changes.push(changeOf(prefix + jsonOf(groups[at]), row, false));
-  }
-}
-
-function changeOf(id: string, row: Row, removed: boolean): Change {
-  // V8 would learn to put an object literal straight in the old generation, and the row would follow it there.
-  const change = { ...BLANK_CHANGE };
-  change.id = id;
-  change.row = row;
-  change.removed = removed;
-  return change;
 }

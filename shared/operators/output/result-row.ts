@@ -2,7 +2,7 @@ import { isoTime } from '../../codec/iso-time.js';
 import { isPlainObject } from '../../codec/plain-object.js';
 import type { ResultRow } from '../../ports/sink.js';
 import type { Row } from '../../query/steps.js';
-import { describeValue } from '../key.js';
+import { describeValue } from '../describe-value.js';
 
 /** A result row, or its JSON. */
 export type Json = ResultRow | string;

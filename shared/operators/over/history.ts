@@ -31,7 +31,7 @@ const BUNCH_PARTS = 4;
 /** Each key's rows, as far back as a column reaches. */
 export class History {
   private readonly table: ListTable<Past, Mark>;
-  /** Whole bunches of rows that were folded, by their last row, which settles all before it, and by their size. */
+  /** A cache of the bunches of rows that were folded, by their last row and their size. */
   private readonly folded = new WeakMap<Past, Map<Folds, Map<number, Accumulators>>>();
 
   constructor(

@@ -9,15 +9,16 @@ import { MAX_TIME } from '../../query/time.js';
 import { groupBy } from '../../tasks/group-by.js';
 import { Folds, type Member } from '../aggregates/folds.js';
 import { copyToStore } from '../copy.js';
+import { describeValue } from '../describe-value.js';
 import { idOf, type Item, placeOf } from '../item.js';
-import { describeValue, type Key, keyReader } from '../key.js';
+import { type Key, keyReader } from '../key.js';
 import { collectItems, itemsIn, lighten } from '../logged-items.js';
 import type { Applier, Inlet, Operator, Turn } from '../operator.js';
 import type { State } from '../state/state.js';
 import { WaitingRows } from '../state/waiting-rows.js';
 import { History, type Past } from './history.js';
 import { runningFolds, RunningTotals } from './running-totals.js';
-import { inOrder } from './ties.js';
+import { sortedByTies } from './ties.js';
 
 interface Column {
   readonly name: string;
@@ -126,7 +127,7 @@ class OverApplier implements Applier {
       }
     }
     const { ties = [] } = this.node;
-    const ordered = ties.length > 0 ? inOrder(members, ties) : members;
+    const ordered = ties.length > 0 ? sortedByTies(members, ties) : members;
     const added = ordered.map(([item, member]) => [item, this.history.add(key, member)] as const);
     for (const [item, past] of added) {
       if (this.columns.running.length > 0) this.totals.advance(key, past);

@@ -5,7 +5,10 @@ import { compareBy, orderValue } from '../ordering.js';
 import type { Past } from './history.js';
 
 /** Sorts the rows of one time. Their places are numbered anew, so that `first` and `last` follow that order too. */
-export function inOrder(rows: readonly [Item, Member][], ties: readonly Ordering[]): [Item, Omit<Past, 'number'>][] {
+export function sortedByTies(
+  rows: readonly [Item, Member][],
+  ties: readonly Ordering[],
+): [Item, Omit<Past, 'number'>][] {
   const compare = ([a]: [Item, Member], [b]: [Item, Member]): number => {
     for (const each of ties) {
       const { field } = each;

@@ -40,7 +40,7 @@ export class RankOrder {
   constructor(private readonly rank: Rank) {}
 
   readonly compare = (a: Mark, b: Mark): number =>
-    this.rank.order === 'latest' ? compareArrived(b, a) : this.compareValues(a, b) || compareArrived(a, b);
+    this.rank.order === 'latest' ? compareInStream(b, a) : this.compareValues(a, b) || compareInStream(a, b);
 
   /** 0 for rows that tie. */
   compareValues(a: Mark, b: Mark): number {
@@ -58,7 +58,8 @@ export class RankOrder {
   }
 }
 
-function compareArrived(a: Mark, b: Mark): number {
+/** By event time and then position. Unlike `comparePlaces` it takes rows with no time, and orders siblings. */
+function compareInStream(a: Mark, b: Mark): number {
   return (
     (a.timeMs || 0) - (b.timeMs || 0) ||
     compareText(a.partition, b.partition) ||

@@ -5,7 +5,7 @@ import type { Item } from '../item.js';
 import type { Key } from '../key.js';
 import { collectItems, itemsIn, replacementsIn } from '../logged-items.js';
 import type { Applier, Collector, Operator, Turn } from '../operator.js';
-import { groupId } from '../output/output.js';
+import { groupId } from '../output/group-id.js';
 import type { KeyedTable } from '../state/keyed-table.js';
 import type { State } from '../state/state.js';
 import { Contenders } from './contenders.js';

@@ -28,7 +28,7 @@ export class Standings<Entry extends Item = Item> {
     this.table = state.add(new ListTable<Entry, Mark>('ranked', { compare, markOf, dueOf, plainLevels: ALL_LEVELS }));
   }
 
-  /** For final rows, of which only the first are kept. False if this one is not among them. */
+  /** Adds a final row if it is among the first, and says whether it was. `Contenders` does the same in a segment. */
   offer(group: Key, entry: Entry): boolean {
     const list = this.table.get(group);
     const last = list && list.size >= this.rank.limit ? list.last : undefined;

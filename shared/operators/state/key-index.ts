@@ -1,4 +1,4 @@
-import { inOrder } from '../aggregates/columns.js';
+import { firstSlots } from '../aggregates/columns.js';
 import { hashKey, type Key } from '../key.js';
 
 const FIRST_BUCKETS = 8;
@@ -41,7 +41,7 @@ export class KeyIndex {
     if (this.keys.length > 0) return this.claim(keys);
     this.keys.length = keys.length;
     for (let row = 0; row < keys.length; row++) this.keys[row] = keys[row];
-    return inOrder(keys.length);
+    return firstSlots(keys.length);
   }
 
   /** Forgets the keys from that slot on. */

@@ -32,7 +32,7 @@ export class KeyedTable<Value> implements Table {
     return this.byWatermark.peek()?.dueMs ?? MAX_TIME;
   }
 
-  /** Says that its values are as `Block.plainLevels` asks. */
+  /** Says that its values are plain data, which can be stored a field at a time. See `Block.plainLevels`. */
   ofPlainData(levels = ALL_LEVELS): this {
     this.plainLevels = levels;
     return this;

@@ -75,7 +75,7 @@ export class ListTable<Value extends Mark, Mark> implements Table {
     return this.lists;
   }
 
-  /** Says that this turn's new values come from this segment, or from several in turn, and that none is revised. */
+  /** Says that the next values come from this segment, whose bytes the delta can then reuse. None may be revised. */
   expect(segment: Block): void {
     this.segments.push(segment);
   }

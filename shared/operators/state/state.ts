@@ -4,7 +4,7 @@ import { KeyedTable } from './keyed-table.js';
 import type { Table, TableHeader } from './table.js';
 
 interface PartHeader extends TableHeader {
-  /** Absent in a simple query, whose operators have no table's name in common. */
+  /** Absent in a simple query, where no two operators have a table of the same name. */
   readonly operator?: number;
 }
 

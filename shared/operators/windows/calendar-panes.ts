@@ -1,4 +1,5 @@
 import { IANAZone } from 'luxon';
+import { fromWallClock } from '../../codec/wall-clock.js';
 import type { CalendarWindow } from '../../query/windows.js';
 import type { Panes, Span } from './panes.js';
 
@@ -43,7 +44,7 @@ export class CalendarPanes implements Panes {
     let startMs = this.starts.get(number);
     if (startMs === undefined) {
       if (this.starts.size >= MAX_REMEMBERED) this.starts.clear();
-      startMs = this.instantOf(this.wallClockStart(number * this.window.count) + this.window.offsetMs);
+      startMs = fromWallClock(this.wallClockStart(number * this.window.count) + this.window.offsetMs, this.zone);
       this.starts.set(number, startMs);
     }
     return startMs;
@@ -52,12 +53,5 @@ export class CalendarPanes implements Panes {
   private wallClockStart(units: number): number {
     if (this.window.unit === 'month') return Date.UTC(1970, units);
     return this.window.unit === 'week' ? FIRST_MONDAY_MS + units * 7 * DAY_MS : units * DAY_MS;
-  }
-
-  /** A time that the wall clock shows twice is its first showing. One that it skips moves forward by the skip. */
-  private instantOf(wallMs: number): number {
-    const offsetAt = (ms: number): number => Math.round(this.zone.offset(ms) * 60_000);
-    const candidates = [wallMs - offsetAt(wallMs - DAY_MS), wallMs - offsetAt(wallMs + DAY_MS)];
-    return candidates.find((ms) => ms + offsetAt(ms) === wallMs) ?? candidates[0];
   }
 }

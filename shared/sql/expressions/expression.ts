@@ -110,7 +110,7 @@ export function applied(
   );
 }
 
-/** The same, written in place. */
+/** The same for an operation that is written as JavaScript in place, which saves the call. */
 export function inlined(name: string, type: Type, args: readonly Expr[], write: (...values: string[]) => string): Expr {
   return call({ name, isStrict: true, write: (values) => write(...values) }, type, args);
 }

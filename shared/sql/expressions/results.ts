@@ -5,7 +5,7 @@ import { exporter } from '../values/boundary.js';
 import { call, type Expr, type Operation } from './expression.js';
 
 /** Whether its values are no objects. */
-export const isPlain = (type: Type): boolean => !isNested(type) && type.kind !== 'opaque';
+export const isScalar = (type: Type): boolean => !isNested(type) && type.kind !== 'opaque';
 
 /** A column as a sink gets it. The usual values take a short cut, and any other goes the way of the builder's rows. */
 export function inResult(value: Expr, type: Type, column: string): Expr {

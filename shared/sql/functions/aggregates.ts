@@ -64,7 +64,7 @@ export function countingRepeats(build: Summarise): Summarise {
   };
 }
 
-/** So that an aggregate does not skip NULL, and a missing row differs from one that holds NULL. */
+/** Wraps a value in an array, so that an aggregate does not skip NULL, and a missing row differs from one with NULL. */
 export const boxed = (value: Expr): Expr => lazy('box', OPAQUE, [value], ([each]) => `[${each}]`);
 export const unboxed = (box: Expr, type: Type): Expr => inlined('unbox', type, [box], (each) => `${each}[0]`);
 

@@ -16,7 +16,7 @@ import { NUMBERS } from './numbers.js';
 import { checkCount, type Scalar } from './signature.js';
 import { TEXT } from './text.js';
 import { TIME } from './time.js';
-import { settled } from '../../operators/graph/steps.js';
+import { synchronous } from '../../operators/graph/steps.js';
 
 /** The functions that the resolver builds itself, since they add an operator or read their arguments' names. */
 const SPECIAL = [
@@ -84,7 +84,7 @@ const exported = (value: Expr): Expr => applied('export', OPAQUE, [value], expor
 
 function ownScalar(run: (...values: never[]) => unknown, type: Type): Scalar {
   return (args, who) => {
-    const checked = (...values: never[]): unknown => settled(who, run(...values)) ?? null;
+    const checked = (...values: never[]): unknown => synchronous(who, run(...values)) ?? null;
     const result = call(
       {
         name: 'own',

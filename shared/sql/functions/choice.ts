@@ -7,7 +7,8 @@ import { type Scalar, taking } from './signature.js';
 
 const firstPresent: Scalar = (args, who) => coalesce(who, args);
 
-function extreme(direction: 1 | -1): Scalar {
+/** greatest() or least(), which skip NULL. */
+function extremeArgument(direction: 1 | -1): Scalar {
   return taking(2, Infinity, (exprs, who) => {
     const { type, args } = unified(who, exprs, false);
     const compare = comparer(checkComparable(type));
@@ -23,6 +24,6 @@ export const CHOICE: Record<string, Scalar> = {
   ifnull: taking(2, 2, firstPresent),
   nullif: taking(2, 2, ([a, b], who) => choice(who, [comparison('=', a, b), literal(null, NULL), a])),
   if: taking(3, 3, (args, who) => choice(who, args)),
-  greatest: extreme(1),
-  least: extreme(-1),
+  greatest: extremeArgument(1),
+  least: extremeArgument(-1),
 };

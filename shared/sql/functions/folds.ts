@@ -6,7 +6,10 @@ import { isNested, type Type } from '../types/type.js';
 import { type Compare, compareNumbers, comparer } from '../values/order.js';
 import { addLongs, narrowed, type Whole } from '../values/whole.js';
 
-/* The aggregates whose meaning in SQL differs from the builder's. */
+/*
+ * The aggregates whose meaning in SQL differs from the builder's. There min() and max() refuse NaN, arrays and structs, and
+ * order text by UTF-16, and sum() of numbers rounds past 2^53.
+ */
 
 const anything = (): void => undefined;
 

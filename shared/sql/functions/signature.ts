@@ -17,6 +17,7 @@ export function taking(least: number, most: number, build: Scalar): Scalar {
   return (args, who) => (checkCount(who, args, least, most), build(args, who));
 }
 
+/** The arguments, counted and cast to these types. */
 export function typed(who: string, args: readonly Expr[], types: readonly Type[], optional = 0): Expr[] {
   checkCount(who, args, types.length - optional, types.length);
   return args.map((arg, at) => argument(who, arg, types[at]));

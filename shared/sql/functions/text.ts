@@ -43,7 +43,7 @@ export function like([text, pattern, escape = literal('\\', STRING)]: readonly E
 export const rlike = patterned(javaPattern, BOOLEAN, hasMatch);
 
 export const concat = taking(1, Infinity, (exprs, who) => {
-  if (exprs.some(({ type }) => type.kind === 'array') && exprs.every(({ type }) => type.kind === 'array')) {
+  if (exprs.every(({ type }) => type.kind === 'array')) {
     const { type, args } = unified(who, exprs);
     return inlined('concat', type, args, (...arrays) => `[${arrays.join()}].flat()`);
   }
@@ -95,7 +95,6 @@ function padding(side: 'left' | 'right'): Scalar {
 }
 
 const test = (run: (text: string, part: string) => boolean): Scalar => plain([STRING, STRING], BOOLEAN, run);
-const digest = (algorithm: string, text: string): string => hash(algorithm, text);
 const part = plain([STRING, INT, INT], STRING, substring, 1);
 
 export const TEXT: Record<string, Scalar> = {
@@ -127,9 +126,9 @@ export const TEXT: Record<string, Scalar> = {
     otherwise: 1,
   }),
   regexp_replace: patterned(javaPattern, STRING, replaceMatches, { type: STRING }),
-  md5: plain([STRING], STRING, (text: string) => digest('md5', text)),
+  md5: plain([STRING], STRING, (text: string) => hash('md5', text)),
   sha2: plain([STRING, INT], STRING, (text: string, bits: number) =>
-    [0, 224, 256, 384, 512].includes(bits) ? digest(`sha${bits || 256}`, text) : null,
+    [0, 224, 256, 384, 512].includes(bits) ? hash(`sha${bits || 256}`, text) : null,
   ),
   get_json_object: patterned(jsonPathReader, STRING, (read, text) => read(text)),
 };

@@ -9,10 +9,10 @@ import {
   floorTo,
   midnightOf,
   monthsBetween,
+  toWallClockIn,
   truncateTo,
   UNIT_MONTHS,
   UNIT_MS,
-  wallClockOf,
   zoneNamed,
 } from '../values/calendar.js';
 import { remembering } from '../values/remembering.js';
@@ -195,7 +195,7 @@ export const TIME: Record<string, Scalar> = {
   timestampadd,
   timestampdiff,
   from_utc_timestamp: withText(
-    (name) => wallClockOf(zoneNamed(name)),
+    (name) => toWallClockIn(zoneNamed(name)),
     TIMESTAMP,
     (ms, onClock) => checkTime(onClock(ms)),
   ),

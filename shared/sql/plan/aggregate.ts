@@ -14,8 +14,9 @@ import { refuse } from '../syntax/refusal.js';
 import { isFlow } from '../tables/table.js';
 import { OPAQUE, TIMESTAMP } from '../types/type.js';
 import { shifted, windowFrom, withWindows } from './expand.js';
+import { Fields } from './fields.js';
 import { fixedAggregate } from './fixed.js';
-import { Fields, filtered, located, needFinal, type Planned, type Planner, stepped, timedBy } from './planned.js';
+import { filtered, located, needFinal, type Planned, type Planner, stepped, timedBy } from './planned.js';
 import { closingInstant, instantOf, instantsOf, sameBucket } from './timing.js';
 
 /** The rows to group, and the window of the graph that their time column 0 falls into. */
@@ -31,14 +32,14 @@ interface Grouping {
 /** The rows of one time are a group. */
 const INSTANT: Window = { kind: 'fixed', sizeMs: 1, slideMs: 1, offsetMs: 0 };
 
-/** The graph gives a window's bounds as text, and many rows in a run have the same. */
-export function boundOf(field: 'windowStart' | 'windowEnd', timing: Instant | undefined): Expr {
+/** A result row's start or end as a TIMESTAMP. The graph gives it as text, and many rows in a run have the same. */
+export function windowEdge(field: 'windowStart' | 'windowEnd', timing: Instant | undefined): Expr {
   let [lastText, lastMs] = ['', NaN];
   const parse = (text: string): number => (text === lastText ? lastMs : (lastMs = Date.parse((lastText = text))));
   return applied('parsed time', TIMESTAMP, [slot([field], TIMESTAMP, timing)], parse);
 }
 
-const windowEnd = (): Expr => boundOf('windowEnd', { column: 0, shiftMs: 1 });
+const windowEnd = (): Expr => windowEdge('windowEnd', { column: 0, shiftMs: 1 });
 
 export function planAggregate(relation: Aggregation, needed: ReadonlySet<Column>, planner: Planner): Planned {
   const summaries = [...relation.summaries].filter(([column]) => needed.has(column));
@@ -119,7 +120,7 @@ function byWindow(given: Planned, { time, window, column }: WindowCall, at: numb
   const start =
     window.kind === 'fixed'
       ? shifted(windowEnd(), -window.sizeMs)
-      : boundOf('windowStart', window.kind === 'session' ? { column: 1, shiftMs: 0 } : undefined);
+      : windowEdge('windowStart', window.kind === 'session' ? { column: 1, shiftMs: 0 } : undefined);
   return { input, window, derive: (key) => (key === column ? windowFrom(start, windowEnd()) : undefined) };
 }
 

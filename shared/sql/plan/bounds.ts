@@ -5,8 +5,8 @@ import type { Sides } from './join.js';
 import { located } from './planned.js';
 import { instantOf, instantsOf } from './timing.js';
 
-/** A row can match none whose time `column` is later than its own `limit` plus `shiftMs`. */
-export interface Reach {
+/** A row matches no row of the other side whose time `column` is later than its own value of `limit` plus `shiftMs`. */
+export interface TimeBound {
   readonly column: number;
   readonly limit: Expr;
   readonly shiftMs: number;
@@ -15,7 +15,7 @@ export interface Reach {
 type AtMost = readonly [low: Expr, high: Expr, isStrict: boolean];
 
 /** The bounds in time that a join's tests put on the rows of one side. */
-export function reachesOf({ inputs, keys, tests, sideOf }: Sides, side: number): Reach[] {
+export function timeBoundsOf({ inputs, keys, tests, sideOf }: Sides, side: number): TimeBound[] {
   const other = inputs[1 - side];
   const equal = keys.flatMap(({ sides, isNullSafe }): AtMost[] => {
     const [own, theirs] = [sides[side], sides[1 - side]];

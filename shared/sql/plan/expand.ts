@@ -93,6 +93,7 @@ export function planWindows(
   return filtered(withWindows(before, time, window, column), kept);
 }
 
+/** Gives each row its window as a column. With sliding windows, a row is copied for each that holds it. */
 export function withWindows(input: Planned, time: Expr, window: FixedWindow, column: Column): Planned {
   const { sizeMs, slideMs, offsetMs } = window;
   const before = filtered(input, [isNull(time, false)]);

@@ -6,9 +6,10 @@ import type { Ordering } from '../syntax/tree.js';
 import type { Fixed } from '../tables/table.js';
 import { checkComparable } from '../types/type.js';
 import { comparer } from '../values/order.js';
+import { Fields } from './fields.js';
 import { combined, groupsOf } from './fixed.js';
 import { partitionFields } from './orderings.js';
-import { Fields, located, type Planned, withValues } from './planned.js';
+import { located, type Planned, withValues } from './planned.js';
 
 /** Compares rows by one field for each ordering. */
 export function rowComparer(order: readonly Ordering<Expr>[], names: readonly string[]): (a: Row, b: Row) => number {

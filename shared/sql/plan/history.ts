@@ -6,8 +6,9 @@ import type { OverCall } from '../resolve/relation.js';
 import { refuse } from '../syntax/refusal.js';
 import { INT } from '../types/type.js';
 import { NEED_WATERMARK } from './aggregate.js';
+import { Fields } from './fields.js';
 import { orderFields, partitionFields } from './orderings.js';
-import { Fields, located, needFinal, type Planned, timedBy, withValues } from './planned.js';
+import { located, needFinal, type Planned, timedBy, withValues } from './planned.js';
 import { closingInstant, instantsOf } from './timing.js';
 
 /** The time that puts a partition's rows in the call's order, and the orderings that settle what it leaves open. */
@@ -44,6 +45,7 @@ export function followsTime(planned: Planned, call: OverCall): boolean {
   return found !== undefined && !found.isOneTime && !(sharesPlaces && found.then.length > 0);
 }
 
+/** The default frame: every row up to this one, and those that tie with it. */
 const PEERS: Frame = { unit: 'ms', from: Infinity, to: 0 };
 
 /** For calls with one partition and one order, which look back in event time. */
@@ -87,7 +89,7 @@ export function planHistory(given: Planned, calls: readonly OverCall[], needed: 
     const isInterval = frame.unit === 'ms' && (frame.to > 0 || frame.from < Infinity);
     if (isInterval && (isOneTime || (ties.length > 0 && calls[0].order.length > 1)))
       refuse('RANGE can stream only with ORDER BY the event time alone. Use ROWS.', at);
-    // The key is forgotten with its time.
+    // All rows of such a partition have one time, so a frame of 0 ms holds them, and lets their key be forgotten.
     return [
       name,
       {

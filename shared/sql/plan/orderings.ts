@@ -6,7 +6,8 @@ import { fieldAt } from '../expressions/nested.js';
 import { refuse } from '../syntax/refusal.js';
 import type { Ordering } from '../syntax/tree.js';
 import { checkComparable, OPAQUE } from '../types/type.js';
-import { type Fields, located, type Planned } from './planned.js';
+import type { Fields } from './fields.js';
+import { located, type Planned } from './planned.js';
 
 /** Adds the fields that a partition is told by, and gives their names. */
 export function partitionFields(planned: Planned, partition: readonly Expr[], fields: Fields): string[] {

@@ -2,23 +2,14 @@ import { eitherOutline, type Outline } from '../../ports/outline.js';
 import { retime, withStep } from '../../query/flows/flow.js';
 import type { Flow, TimeLink } from '../../query/graph.js';
 import type { Row } from '../../query/steps.js';
-import {
-  type Column,
-  type Expr,
-  isCall,
-  lazy,
-  literal,
-  rewritten,
-  type Slot,
-  slot,
-} from '../expressions/expression.js';
-import { evaluator, projector } from '../expressions/generate.js';
+import { type Column, type Expr, isCall, lazy, rewritten, slot } from '../expressions/expression.js';
+import { evaluator } from '../expressions/generate.js';
 import { readBy } from '../expressions/reads.js';
 import type { Relation } from '../resolve/relation.js';
 import { refuse } from '../syntax/refusal.js';
 import type { TimeColumn } from '../tables/layout.js';
 import { type Fixed, isFlow } from '../tables/table.js';
-import { BOOLEAN, NULL, typeName } from '../types/type.js';
+import { BOOLEAN } from '../types/type.js';
 import { mapTiming, timingOf } from './timing.js';
 
 /** A relation as rows of the graph. */
@@ -40,6 +31,7 @@ export interface Planner {
   readonly keepsTable: boolean;
 }
 
+/** An expression over columns as one over the slots of the planned rows. */
 export function located({ values }: Pick<Planned, 'values'>, expr: Expr): Expr {
   return rewritten(expr, (part) => (part.kind === 'column' ? values.get(part) : undefined));
 }
@@ -48,6 +40,7 @@ export function withValues(planned: Planned, added: Iterable<readonly [Column, E
   return { ...planned, values: new Map([...planned.values, ...added]) };
 }
 
+/** Adds a step to a stream, or runs it over rows that are all there. */
 export function stepped(
   rows: Flow | Fixed,
   kind: 'map' | 'filter' | 'flatMap',
@@ -68,6 +61,7 @@ export const allOf = (tests: readonly Expr[]): Expr => lazy('all', BOOLEAN, test
 export function filtered(planned: Planned, tests: readonly Expr[]): Planned {
   if (tests.length === 0) return planned;
   const placed = tests.map((test) => located(planned, test));
+  // A test that cannot pass with a NULL shows that the rows after it have those times, even after an outer join.
   const strict = placed.flatMap((test) =>
     test.kind === 'call' && (test.operation.isStrict || isCall(test, 'IS NOT NULL')) ? test.args : [],
   );
@@ -83,74 +77,6 @@ export function filtered(planned: Planned, tests: readonly Expr[]): Planned {
 
 function callsOwnFunction(expr: Expr): boolean {
   return expr.kind === 'call' && (expr.operation.name === 'own' || expr.args.some(callsOwnFunction));
-}
-
-/** The fields of a row that is yet to be made. */
-export class Fields {
-  readonly exprs = new Map<string, Expr>();
-  private readonly blanks: string[] = [];
-  private readonly taken: Set<string>;
-  private readonly slots = new Map<string, Slot>();
-
-  constructor(
-    private readonly times: readonly TimeColumn[],
-    reserved: readonly string[] = [],
-  ) {
-    this.taken = new Set(['', ...reserved]);
-  }
-
-  /** A name that no field has, and none will get. */
-  reserve(wanted: string): string {
-    let name = wanted;
-    for (let number = 2; this.taken.has(name) || name in Object.prototype; number++) name = `${wanted} ${number}`;
-    this.taken.add(name);
-    return name;
-  }
-
-  add(wanted: string, expr: Expr): string {
-    const name = this.reserve(wanted);
-    this.exprs.set(name, expr);
-    if (!this.slots.has(expr.key))
-      this.slots.set(expr.key, { ...slot([name], expr.type, timingOf(expr, this.times)), isCertain: true });
-    return name;
-  }
-
-  /** A field that the operator fills in. */
-  makeRoomFor(wanted: string): string {
-    this.blanks.push(this.reserve(wanted));
-    return this.blanks.at(-1)!;
-  }
-
-  /** Adds a field unless one has this value already. */
-  share(wanted: string, expr: Expr): Slot {
-    if (!this.slots.has(expr.key)) this.add(wanted, expr);
-    return this.slots.get(expr.key)!;
-  }
-
-  /** For an operator that stores the rows. */
-  described(): string[] {
-    return [...this.exprs].map(([name, { type }]) => (type.kind === 'opaque' ? name : `${name} ${typeName(type)}`));
-  }
-
-  /** Makes the rows, with these columns beside the fields so far. */
-  apply(planned: Planned, needed: Iterable<Column>): Planned {
-    const values = new Map<Column, Expr>();
-    const wanted = new Set(needed);
-    // In the order of the table, so that no edit of the select list changes which of two equal names gets a number.
-    for (const [column, expr] of planned.values)
-      if (wanted.has(column)) values.set(column, this.share(column.name, expr));
-    const needs = readBy(this.exprs.values());
-    return {
-      ...planned,
-      values,
-      rows: stepped(
-        planned.rows,
-        'map',
-        projector([...this.exprs, ...this.blanks.map((name) => [name, literal(null, NULL)] as const)]),
-        () => needs,
-      ),
-    };
-  }
 }
 
 /** For rows that have become a field of other rows, or whose time columns have moved. */

@@ -2,13 +2,14 @@ import { type Column, columnsIn, type Expr, rewritten, slot } from '../expressio
 import { conjuncts } from '../expressions/logic.js';
 import { imported } from '../expressions/nested.js';
 import type { Project, Relation, Scan } from '../resolve/relation.js';
-import { placed } from '../syntax/refusal.js';
+import { refusingAt } from '../syntax/refusal.js';
 import { isFlow } from '../tables/table.js';
 import { planAggregate } from './aggregate.js';
 import { planExplode, planWindows } from './expand.js';
+import { Fields } from './fields.js';
 import { planJoin } from './join.js';
 import { planOver } from './over.js';
-import { Fields, filtered, located, type Planned, type Planner, withValues } from './planned.js';
+import { filtered, located, type Planned, type Planner, withValues } from './planned.js';
 import { Twins } from './twins.js';
 import { planUnion } from './union.js';
 
@@ -20,7 +21,8 @@ export function planQuery(root: Relation, wanted: ReadonlySet<Column>, keepsTabl
   const twins = new Twins(root);
   const planner: Planner = {
     keepsTable,
-    plan: (relation, needed, tests = []) => placed(relation.at, () => plan(relation, needed, tests, planner, twins)),
+    plan: (relation, needed, tests = []) =>
+      refusingAt(relation.at, () => plan(relation, needed, tests, planner, twins)),
   };
   return twins.settle(() => planner.plan(root, wanted));
 }

@@ -5,10 +5,11 @@ import { comparison } from '../expressions/logic.js';
 import { member } from '../expressions/nested.js';
 import type { OverCall } from '../resolve/relation.js';
 import { INT, isNumeric, TIMESTAMP } from '../types/type.js';
-import { boundOf } from './aggregate.js';
+import { windowEdge } from './aggregate.js';
 import { shifted } from './expand.js';
+import { Fields } from './fields.js';
 import { orderFields, partitionFields } from './orderings.js';
-import { Fields, filtered, located, moved, type Planned, timedBy, withValues } from './planned.js';
+import { filtered, located, moved, type Planned, timedBy, withValues } from './planned.js';
 import { closingInstant, sameBucket } from './timing.js';
 
 /** The last place that can pass the tests. */
@@ -67,7 +68,7 @@ export function planRank(given: Planned, call: OverCall, limit: number, needed: 
   const place = [[call.column, slot([placeField], INT)]] as const;
   if (found && !bucket) return withValues({ ...held, rows }, place);
 
-  // The rows now have the time of their window, or none that counts.
+  // Ranked rows have their window's time, or none. So only the values that follow from that window keep a timing.
   const chosen =
     found &&
     closingInstant(
@@ -86,6 +87,6 @@ export function planRank(given: Planned, call: OverCall, limit: number, needed: 
   if (own === undefined) return ranked;
   // A row was copied for each sliding window already, so it counts only in its own.
   return filtered(ranked, [
-    comparison('=', slot([own], TIMESTAMP), shifted(boundOf('windowStart', undefined), found!.instant.shiftMs)),
+    comparison('=', slot([own], TIMESTAMP), shifted(windowEdge('windowStart', undefined), found!.instant.shiftMs)),
   ]);
 }

@@ -11,9 +11,10 @@ import { readBy, within } from '../expressions/reads.js';
 import { refuse } from '../syntax/refusal.js';
 import { type Fixed, isFlow } from '../tables/table.js';
 import { OPAQUE } from '../types/type.js';
+import { Fields } from './fields.js';
 import { combined } from './fixed.js';
 import type { Sides } from './join.js';
-import { allOf, Fields, located, moved, type Planned } from './planned.js';
+import { allOf, located, moved, type Planned } from './planned.js';
 
 /** The rows of a reference by key. */
 type Index = ReadonlyMap<unknown, readonly Row[]>;

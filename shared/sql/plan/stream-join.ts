@@ -7,9 +7,10 @@ import { choice, TRUE } from '../expressions/logic.js';
 import { refuse } from '../syntax/refusal.js';
 import type { TimeColumn } from '../tables/layout.js';
 import { OPAQUE } from '../types/type.js';
-import { type Reach, reachesOf } from './bounds.js';
+import { type TimeBound, timeBoundsOf } from './bounds.js';
+import { Fields } from './fields.js';
 import type { JoinKey, Sides } from './join.js';
-import { allOf, Fields, located, moved, needFinal, type Planned, timedBy } from './planned.js';
+import { allOf, located, moved, needFinal, type Planned, timedBy } from './planned.js';
 import { instantOf } from './timing.js';
 
 const SIDES = ['left', 'right'] as const;
@@ -18,10 +19,10 @@ export function joinStreams(sides: Sides): Planned {
   const { type, inputs, needed, sideOf, at } = sides;
   for (const input of inputs) needFinal(input, 'A join of two streams', at);
   const hasWatermarks = inputs.every(({ times }) => times.some(({ timing }) => timing === 'watermark'));
-  const reaches = [0, 1].map((side) => (hasWatermarks ? reachesOf(sides, side) : []));
+  const timeBounds = [0, 1].map((side) => (hasWatermarks ? timeBoundsOf(sides, side) : []));
   // Each side goes by the time that the other side's bound speaks of.
   const columns = [0, 1].map((side) => {
-    const named = reaches[1 - side].map(({ column }) => column);
+    const named = timeBounds[1 - side].map(({ column }) => column);
     return named.length > 0
       ? Math.min(...named)
       : Math.max(
@@ -30,7 +31,7 @@ export function joinStreams(sides: Sides): Planned {
         );
   });
   for (const side of [0, 1])
-    if (keepsUnmatched(type, side) && reaches[side].length === 0) refuseUnbounded(sides, side, hasWatermarks);
+    if (keepsUnmatched(type, side) && timeBounds[side].length === 0) refuseUnbounded(sides, side, hasWatermarks);
 
   const tests = sides.tests.filter((test) => sideOf(test) === undefined);
   const ordered = sides.keys.toSorted(
@@ -46,19 +47,21 @@ export function joinStreams(sides: Sides): Planned {
     const names = keys.map(({ name, sides }) => fields.add(name, keyOf(located(input, sides[side]))));
     const bound = boundOf(
       input,
-      reaches[side].filter(({ column }) => column === columns[1 - side]),
+      timeBounds[side].filter(({ column }) => column === columns[1 - side]),
       fields,
     );
     return { ...fields.apply(input, read), names, bound, holds: fields.described() };
   });
 
-  const paired = (shift: (side: number) => number): Planned['values'] =>
-    new Map(
-      [left, right].flatMap(({ values }, side) => [
-        ...moved(values, [SIDES[side]], (each) => ({ ...each, column: each.column + shift(side) })),
-      ]),
-    );
-  const values = paired((side) => 1 + side * left.times.length);
+  // A pair's time columns are its own, then the left row's, and then the right row's.
+  const values = new Map(
+    [left, right].flatMap((input, side) => [
+      ...moved(input.values, [SIDES[side]], (each) => ({
+        ...each,
+        column: 1 + side * left.times.length + each.column,
+      })),
+    ]),
+  );
   const rows = join(left.rows as Flow, right.rows as Flow, {
     type,
     keys: left.names,
@@ -97,14 +100,14 @@ function nameOf({ sides }: JoinKey): string {
 }
 
 /** The tightest bound that is a fixed distance, or else the first that a field holds. */
-function boundOf(input: Planned, reaches: readonly Reach[], fields: Fields): Bound | undefined {
-  const offsets = reaches.flatMap(({ limit, shiftMs }) => {
+function boundOf(input: Planned, timeBounds: readonly TimeBound[], fields: Fields): Bound | undefined {
+  const offsets = timeBounds.flatMap(({ limit, shiftMs }) => {
     const instant = instantOf(located(input, limit), input.times);
     return instant?.column === 0 && !instant.bucket ? instant.shiftMs + shiftMs : [];
   });
   if (offsets.length > 0) return { kind: 'offset', ms: Math.min(...offsets) };
-  if (reaches.length === 0) return undefined;
-  const [{ limit, shiftMs }] = reaches;
+  if (timeBounds.length === 0) return undefined;
+  const [{ limit, shiftMs }] = timeBounds;
   const field = fields.add(
     'until',
     applied('date', OPAQUE, [located(input, limit)], (ms: number) => new Date(ms)),

@@ -12,8 +12,9 @@ import {
 import type { Union } from '../resolve/relation.js';
 import { refuse } from '../syntax/refusal.js';
 import { type Fixed, isFlow } from '../tables/table.js';
+import { Fields } from './fields.js';
 import { combined } from './fixed.js';
-import { Fields, located, type Planned, type Planner } from './planned.js';
+import { located, type Planned, type Planner } from './planned.js';
 import { instantsOf, sameBucket } from './timing.js';
 
 export function planUnion(

@@ -1,6 +1,6 @@
 import type { Expr } from '../expressions/expression.js';
 import { coalesce, comparison, condition, conjuncts } from '../expressions/logic.js';
-import { placed, quoted, refuse, suggestion } from '../syntax/refusal.js';
+import { quoted, refuse, refusingAt, suggestion } from '../syntax/refusal.js';
 import type { JoinClause, Name } from '../syntax/tree.js';
 import type { Context } from './context.js';
 import { type Entry, lookUp, sameName, type Scope } from './scope.js';
@@ -25,7 +25,7 @@ export function resolveJoin(
   });
   if (!using) {
     const tests = on
-      ? conjuncts(placed(on.at, () => condition('ON', resolveTerm(on, { name: 'ON', scope: both }, context))))
+      ? conjuncts(refusingAt(on.at, () => condition('ON', resolveTerm(on, { name: 'ON', scope: both }, context))))
       : [];
     return { relation: join(tests), scope: givesPairs ? both : left.scope };
   }
@@ -35,7 +35,7 @@ export function resolveJoin(
     a: entryOf(left.scope, name, 'left'),
     b: entryOf(right.scope, name, 'right'),
   }));
-  const tests = pairs.map(({ a, b, at }) => placed(at, () => comparison('=', a.column, b.column)));
+  const tests = pairs.map(({ a, b, at }) => refusingAt(at, () => comparison('=', a.column, b.column)));
   const merged = pairs.map(({ a, b, at }) => {
     const { name, column } = type === 'right' ? b : a;
     return { name, value: type === 'full' ? coalesce('USING', [a.column, b.column]) : column, at };

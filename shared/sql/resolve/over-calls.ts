@@ -4,7 +4,7 @@ import { type Column, type Expr, literal } from '../expressions/expression.js';
 import { choice, coalesce, isNull } from '../expressions/logic.js';
 import { AGGREGATES, boxed, type Summary, unboxed } from '../functions/aggregates.js';
 import { checkCount, constantOf } from '../functions/signature.js';
-import { placed, quoted, refuse, suggestion } from '../syntax/refusal.js';
+import { quoted, refuse, refusingAt, suggestion } from '../syntax/refusal.js';
 import type { CallTerm, Frame as WrittenFrame, Name, Over, Select, Term } from '../syntax/tree.js';
 import { INT, isWhole, NULL, OPAQUE, type Type } from '../types/type.js';
 import { textOf } from './labels.js';
@@ -45,7 +45,7 @@ export function overCall(
     if (over.frame && order.length === 0)
       refuse('A frame needs an order. Add ORDER BY with the event time.', over.frame.at);
     const summary = summarise();
-    const frame = over.frame && placed(over.frame.at, () => frameOf(over.frame!, resolve));
+    const frame = over.frame && refusingAt(over.frame.at, () => frameOf(over.frame!, resolve));
     if (frame?.unit === 'ms' && (frame.to > 0 || (frame.from > 0 && frame.from < Infinity))) {
       if (order.length > 1 || order[0].by.type.kind !== 'timestamp')
         refuse('RANGE with an interval needs ORDER BY one TIMESTAMP.', over.frame!.at);

@@ -1,6 +1,6 @@
 import type { Column, Expr } from '../expressions/expression.js';
 import { fieldAt, member } from '../expressions/nested.js';
-import { placed, quoted, refuse, suggestion } from '../syntax/refusal.js';
+import { quoted, refuse, refusingAt, suggestion } from '../syntax/refusal.js';
 import type { Name } from '../syntax/tree.js';
 import { typeName } from '../types/type.js';
 
@@ -39,7 +39,7 @@ export function lookUp(scope: Scope, parts: readonly Name[]): { column: Column; 
 }
 
 export function withFields(value: Expr, fields: readonly Name[]): Expr {
-  return fields.reduce((of, { name, at }) => placed(at, () => member(of, name)), value);
+  return fields.reduce((of, { name, at }) => refusingAt(at, () => member(of, name)), value);
 }
 
 export function refuseUnknown(scope: Scope, [first, second]: readonly Name[], aliases: readonly string[] = []): never {

@@ -1,11 +1,11 @@
 import { type Column, columnsIn, type Expr } from '../expressions/expression.js';
 import { condition } from '../expressions/logic.js';
-import { placed, quoted, Refusal, refuse } from '../syntax/refusal.js';
+import { quoted, Refusal, refuse, refusingAt } from '../syntax/refusal.js';
 import type { Name, Ordering, Select, Term } from '../syntax/tree.js';
 import { checkComparable } from '../types/type.js';
-import { Block, isExplode } from './block.js';
 import type { Context } from './context.js';
 import { labelOf } from './labels.js';
+import { isExplode, OperatorCalls } from './operator-calls.js';
 import { expandStar, lookUp, refuseUnknown, sameName, type Scope, withFields } from './scope.js';
 import { type Clause, resolveName, resolveTerm } from './terms.js';
 
@@ -17,10 +17,10 @@ export interface Item {
 
 /**
  * Resolves the clauses of one SELECT that can name each other: the select list, GROUP BY, HAVING and ORDER BY. All that
- * it gives is in terms of the rows of FROM, and of the columns that `block` has handed out.
+ * it gives is in terms of the rows of FROM, and of the columns that `gathered` has handed out.
  */
 export class SelectList {
-  readonly block: Block;
+  readonly gathered: OperatorCalls;
   /** For each item as it is written, since a star gives several. */
   private readonly resolved: (readonly Item[] | undefined)[] = [];
   private readonly grouped = new Set<Column>();
@@ -32,7 +32,7 @@ export class SelectList {
   ) {
     const find = (parts: readonly Name[]): Expr | undefined =>
       lookUp(scope, parts) ? undefined : this.findWindow(parts);
-    this.block = new Block(select, { name: "an aggregate's argument", scope, find }, context);
+    this.gathered = new OperatorCalls(select, { name: "an aggregate's argument", scope, find }, context);
   }
 
   items(): Item[] {
@@ -44,9 +44,9 @@ export class SelectList {
     const terms = this.select.groupBy?.terms ?? [];
     const isOfRows = (value: Expr): boolean => {
       const made = [
-        ...this.block.summaries.keys(),
-        ...this.block.overCalls.map(({ column }) => column),
-        this.block.explode?.column,
+        ...this.gathered.summaries.keys(),
+        ...this.gathered.overCalls.map(({ column }) => column),
+        this.gathered.explode?.column,
       ];
       return [...columnsIn([value])].every((each) => !made.includes(each));
     };
@@ -91,7 +91,7 @@ export class SelectList {
       }
     };
     const clause = { ...this.clause('HAVING'), find, ...(this.hidesPartOf(keys) && { known: asKey }) };
-    return placed(term.at, () => condition('HAVING', resolveTerm(term, clause, this.context)));
+    return refusingAt(term.at, () => condition('HAVING', resolveTerm(term, clause, this.context)));
   }
 
   /** An alias comes before a column of FROM. */
@@ -102,7 +102,7 @@ export class SelectList {
     };
     return order.map((each) => {
       const by = isPosition(each.by) ? this.itemAtPosition(each.by) : resolveTerm(each.by, clause, this.context);
-      placed(each.by.at, () => checkComparable(by.type));
+      refusingAt(each.by.at, () => checkComparable(by.type));
       return { ...each, by };
     });
   }
@@ -110,10 +110,11 @@ export class SelectList {
   private clause(name: string, otherwise?: Clause['find'], alias?: string): Clause {
     const find: Clause['find'] = (parts) =>
       this.findWindow(parts) ?? (lookUp(this.scope, parts) ? undefined : otherwise?.(parts));
-    const clause: Clause = { name, scope: this.scope, find, build: (term) => this.block.build(term, clause, alias) };
+    const clause: Clause = { name, scope: this.scope, find, build: (term) => this.gathered.build(term, clause, alias) };
     return clause;
   }
 
+  /** Whether an item has the name of a column that a computed key reads, as in `SELECT upper(id) AS id`. */
   private hidesPartOf(keys: readonly Expr[]): boolean {
     const parts = this.scope.filter(({ column }) => this.grouped.has(column) && !keys.includes(column));
     return this.items().some((item) => parts.some(({ name }) => sameName(name, item.name)));
@@ -134,7 +135,7 @@ export class SelectList {
       return items.map((item) => ({ ...item, at }));
     }
     const value = isExplode(term)
-      ? placed(at, () => this.block.exploded(term, clause))
+      ? refusingAt(at, () => this.gathered.exploded(term, clause))
       : resolveTerm(term, clause, this.context);
     this.context.allowance.add(value.key.length, at);
     return [{ name: alias ?? labelOf(term, this.scope), value, at }];
@@ -150,7 +151,7 @@ export class SelectList {
 
   /** This select's own window hides an earlier one of the same name, unless that is grouped by too. */
   private findWindow([first, ...fields]: readonly Name[]): Expr | undefined {
-    const { column } = this.block.window ?? {};
+    const { column } = this.gathered.window ?? {};
     if (!column || !sameName(column.name, first.name)) return undefined;
     const earlier = lookUp(this.scope, [first, ...fields])?.column;
     return earlier && (!this.select.groupBy || this.grouped.has(earlier)) ? undefined : withFields(column, fields);

@@ -1,7 +1,7 @@
 import { type Column, column, type Expr, rewritten } from '../expressions/expression.js';
 import { compareKeys, stateLabel } from '../expressions/keys.js';
 import { condition } from '../expressions/logic.js';
-import { placed, quoted, refuse } from '../syntax/refusal.js';
+import { quoted, refuse, refusingAt } from '../syntax/refusal.js';
 import type { Ordering, Select } from '../syntax/tree.js';
 import type { Context } from './context.js';
 import type { OverCall, Relation } from './relation.js';
@@ -27,30 +27,33 @@ export function resolveSelect(select: Select, from: Resolved, written: readonly 
   if (select.where) {
     const { at } = select.where;
     const test = resolveTerm(select.where, { name: 'WHERE', scope: from.scope }, context);
-    relation = { kind: 'filter', input: relation, test: placed(at, () => condition('WHERE', test)), at };
+    relation = { kind: 'filter', input: relation, test: refusingAt(at, () => condition('WHERE', test)), at };
   }
   const list = new SelectList(select, from.scope, context);
-  const { block } = list;
+  const { gathered } = list;
   const [keys, items] = [list.keys(), list.items()];
   const having = select.having && list.having(select.having, keys);
   const order = list.order(written);
   if (items.length === 0) refuse('This select has no columns. Name some.', select.at);
-  if (block.window) relation = { kind: 'windows', input: relation, ...block.window };
+  if (gathered.window) relation = { kind: 'windows', input: relation, ...gathered.window };
 
   let regroup: Regroup = (expr) => expr;
-  const later = [...block.overCalls.map((call) => call.column), ...(block.explode ? [block.explode.column] : [])];
-  if (select.groupBy ?? having ?? block.summaries.size > 0) {
+  const later = [
+    ...gathered.overCalls.map((call) => call.column),
+    ...(gathered.explode ? [gathered.explode.column] : []),
+  ];
+  if (select.groupBy ?? having ?? gathered.summaries.size > 0) {
     const named = namedKeys(keys, items);
     relation = {
       kind: 'aggregate',
       input: relation,
       keys: named,
-      summaries: block.summaries,
+      summaries: gathered.summaries,
       at: select.groupBy?.at ?? select.at,
     };
     regroup = regrouping(
       named,
-      [...block.summaries.keys(), ...later],
+      [...gathered.summaries.keys(), ...later],
       'is neither in GROUP BY nor inside an aggregate. Add it there, or take max() or first() of it',
     );
   }
@@ -63,12 +66,12 @@ export function resolveSelect(select: Select, from: Resolved, written: readonly 
     );
     relation = { kind: 'filter', input: relation, test, at };
   }
-  if (block.overCalls.length > 0) {
-    const calls = block.overCalls.map((call) => regroupedCall(call, regroup, later));
+  if (gathered.overCalls.length > 0) {
+    const calls = gathered.overCalls.map((call) => regroupedCall(call, regroup, later));
     relation = { kind: 'over', input: relation, calls, at: calls[0].at };
   }
-  if (block.explode)
-    relation = { ...block.explode, input: relation, array: regroup(block.explode.array, block.explode.at) };
+  if (gathered.explode)
+    relation = { ...gathered.explode, input: relation, array: regroup(gathered.explode.array, gathered.explode.at) };
 
   const outputs = items.map((item) => ({ ...item, value: regroup(item.value, item.at) }));
   const sorted = order.map((each, index) => ({ ...each, by: regroup(each.by, written[index].by.at) }));

@@ -3,13 +3,13 @@ import { cast, commonType } from '../expressions/casts.js';
 import { column, literal } from '../expressions/expression.js';
 import { comparison } from '../expressions/logic.js';
 import { constantOf } from '../functions/signature.js';
-import { placed, quoted, refuse } from '../syntax/refusal.js';
+import { quoted, refuse, refusingAt } from '../syntax/refusal.js';
 import type { Alias, Body, From, Ordering, Select, Statement, Term, Union } from '../syntax/tree.js';
 import { ONE_ROW, type Table } from '../tables/table.js';
 import { INT, isWhole } from '../types/type.js';
-import { explodeOf, isExplode } from './block.js';
 import type { Context } from './context.js';
 import { resolveJoin } from './joins.js';
+import { explodeOf, isExplode } from './operator-calls.js';
 import type { Relation } from './relation.js';
 import { sameName } from './scope.js';
 import { distinct, type Ordered, type Resolved, resolveSelect } from './select.js';
@@ -48,7 +48,7 @@ function resolveOrdered(body: Body, order: readonly Ordering[], context: Context
 function limited({ relation, scope, order }: Ordered, limit: Term, context: Context): Ordered {
   const { at } = limit;
   const count = resolveTerm(limit, { name: 'LIMIT', scope: [] }, context);
-  const rows = placed(at, () => constantOf('LIMIT', count));
+  const rows = refusingAt(at, () => constantOf('LIMIT', count));
   if (!isWhole(count.type) || typeof rows !== 'number' || rows < 0 || rows > MAX_PLACES)
     refuse(`LIMIT takes a whole number from 0 to ${MAX_PLACES}.`, at);
   const place = column('place', INT);
@@ -71,7 +71,7 @@ function resolveUnion({ parts: bodies, isDistinct, at }: Union, context: Context
   const columns = first.map(({ name }, index) =>
     column(
       name,
-      placed(at, () =>
+      refusingAt(at, () =>
         commonType(
           `The column ${quoted(name)} of UNION`,
           parts.map(({ scope }) => scope[index].column.type),
@@ -101,7 +101,7 @@ function resolveFrom(from: From, context: Context): Resolved {
       const view = context.views.findLast(({ name }) => sameName(name, from.name));
       const alias = from.alias ?? { name: from.name, at: from.at };
       if (view) return aliased(aliased(resolveStatement(view.query, view.context), view), alias);
-      const table = placed(from.at, () =>
+      const table = refusingAt(from.at, () =>
         context.tables.find(
           from.name,
           context.views.map(({ name }) => name),
@@ -119,7 +119,9 @@ function resolveFrom(from: From, context: Context): Resolved {
       const { call, alias, isOuter } = from;
       if (!isExplode(call)) refuse('LATERAL VIEW takes explode(), as in LATERAL VIEW explode(tags) t AS tag.', call.at);
       const name = alias.columns?.[0].name ?? 'col';
-      const explode = placed(call.at, () => explodeOf(call, name, isOuter, { name: 'LATERAL VIEW', scope }, context));
+      const explode = refusingAt(call.at, () =>
+        explodeOf(call, name, isOuter, { name: 'LATERAL VIEW', scope }, context),
+      );
       return {
         relation: { ...explode, input: relation },
         scope: [...scope, { table: alias.name, name, column: explode.column }],

@@ -3,7 +3,7 @@ import { type Expr, folded, literal } from '../expressions/expression.js';
 import { member, struct } from '../expressions/nested.js';
 import { OPERATORS } from '../functions/operators.js';
 import { checkCount } from '../functions/signature.js';
-import { placed, quoted, refuse, suggestion } from '../syntax/refusal.js';
+import { quoted, refuse, refusingAt, suggestion } from '../syntax/refusal.js';
 import type { CallTerm, Name, Term } from '../syntax/tree.js';
 import { typeOfValues } from '../types/infer.js';
 import { holds, INT } from '../types/type.js';
@@ -13,6 +13,7 @@ import type { Context } from './context.js';
 import { expandStar, lookUp, refuseUnknown, type Scope, withFields } from './scope.js';
 import { windowTime } from './window-calls.js';
 
+/** What each term takes of `LIMITS.writtenOut`. */
 const TERM_SIZE = 10;
 
 /** Where a term stands, which settles what its names mean and which calls it may hold. */
@@ -29,7 +30,7 @@ export interface Clause {
 }
 
 export function resolveTerm(term: Term, clause: Clause, context: Context): Expr {
-  return placed(term.at, () => {
+  return refusingAt(term.at, () => {
     const expr = clause.known?.(term) ?? folded(build(term, clause, context));
     context.allowance.add(TERM_SIZE + (expr.kind === 'literal' ? expr.key.length : 0), term.at);
     return expr;

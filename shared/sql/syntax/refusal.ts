@@ -16,7 +16,7 @@ export function refuse(message: string, at?: number): never {
 }
 
 /** Points at `at` any refusal that has no place yet. */
-export function placed<Result>(at: number, run: () => Result): Result {
+export function refusingAt<Result>(at: number, run: () => Result): Result {
   try {
     return run();
   } catch (error) {

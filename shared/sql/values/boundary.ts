@@ -1,4 +1,4 @@
-import { describeValue } from '../../operators/key.js';
+import { describeValue } from '../../operators/describe-value.js';
 import { isNested, type Type, typeName } from '../types/type.js';
 import { DAY_MS, floorTo } from './calendar.js';
 import { toDecimal } from './fractions.js';

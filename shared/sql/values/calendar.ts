@@ -1,4 +1,5 @@
 import { FixedOffsetZone, IANAZone, type Zone } from 'luxon';
+import { toWallClock } from '../../codec/wall-clock.js';
 import { quoted } from '../syntax/refusal.js';
 import { remembering } from './remembering.js';
 
@@ -9,6 +10,7 @@ export const UNIT_MS: ReadonlyMap<string, number> = new Map(
 export const UNIT_MONTHS: ReadonlyMap<string, number> = new Map(Object.entries({ month: 1, quarter: 3, year: 12 }));
 
 const HOUR_MS = 3_600_000;
+/** 1970-01-05 was a Monday. */
 const FIRST_MONDAY_MS = 4 * DAY_MS;
 
 export function checkTime(ms: number): number {
@@ -89,10 +91,8 @@ export function zoneNamed(name: string): Zone {
   throw new Error(`${quoted(name)} is not a time zone. Use a name such as 'Europe/Copenhagen', or '+01:00'.`);
 }
 
-export const toWallClock = (ms: number, zone: Zone): number => ms + Math.round(zone.offset(ms) * 60_000);
-
 /** Asking a zone for its offset takes microseconds, and no zone has changed its clocks and back within an hour. */
-export function wallClockOf(zone: Zone): (ms: number) => number {
+export function toWallClockIn(zone: Zone): (ms: number) => number {
   const offsetAt = (ms: number): number => toWallClock(ms, zone) - ms;
   const throughout = remembering((startMs: number) => {
     const offsetMs = offsetAt(startMs);
@@ -105,10 +105,4 @@ export function wallClockOf(zone: Zone): (ms: number) => number {
     lastStartMs = startMs;
     return ms + ((recurs ? throughout(startMs) : undefined) ?? offsetAt(ms));
   };
-}
-
-/** A time that occurs twice is the first, and one that a change of the clocks skips is moved on by the gap. */
-export function fromWallClock(wallMs: number, zone: Zone): number {
-  const [before, after] = [-DAY_MS, DAY_MS].map((ms) => wallMs - Math.round(zone.offset(wallMs + ms) * 60_000));
-  return toWallClock(before, zone) !== wallMs && toWallClock(after, zone) === wallMs ? after : before;
 }

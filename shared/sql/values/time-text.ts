@@ -1,5 +1,6 @@
 import { isoTime } from '../../codec/iso-time.js';
-import { findZone, fromWallClock, validDay } from './calendar.js';
+import { fromWallClock } from '../../codec/wall-clock.js';
+import { findZone, validDay } from './calendar.js';
 import { remembering } from './remembering.js';
 import { trimBlanks } from './text.js';
 

@@ -9,6 +9,7 @@ interface Reading {
   read: number;
 }
 
+/** The size of a union as it was last counted, so that a large one is not counted anew for each batch. */
 interface Tally {
   readonly readings: readonly Reading[];
   size: number;

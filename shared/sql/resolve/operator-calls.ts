@@ -16,7 +16,7 @@ import { type Clause, resolveTerm } from './terms.js';
 import { WINDOW, windowOf } from './window-calls.js';
 
 /** Gathers the calls of one SELECT that need an operator. In an expression, each leaves the column that the operator will give. */
-export class Block {
+export class OperatorCalls {
   readonly summaries = new Map<Column, WrittenSummary>();
   readonly overCalls: OverCall[] = [];
   window: WindowCall | undefined;

@@ -32,7 +32,7 @@ function addTo(counts: Counts, bucket: number, count: number): void {
   setCount(counts, bucket, (counts.get(bucket) ?? 0) + count);
 }
 
-/** From 1 up to the number of values. */
+/** Which value the fraction picks, counted from 1 for the least. */
 function rankIn(counts: Counts, fraction: number): number {
   let total = 0;
   for (const count of counts.values()) total += count;

@@ -1,13 +1,13 @@
 import { valueAt } from '../../query/fields.js';
 import type { Bound } from '../../query/graph.js';
 import { MAX_TIME, MIN_TIME } from '../../query/time.js';
+import { describeValue } from '../describe-value.js';
 import type { Item } from '../item.js';
-import { describeValue } from '../key.js';
 import { panesOf } from '../windows/panes-of.js';
 import type { Panes } from '../windows/panes.js';
 
 /** What a side's bound says of its rows. */
-export class Limit {
+export class SideBound {
   private readonly panes: Panes | undefined;
 
   constructor(private readonly bound: Bound | undefined) {
