@@ -27,6 +27,7 @@ export function buildQuery({ sql: statement, mode }: NexmarkQuery): Query {
   const events = stream(eventHub('events', { schema })).withWatermark('ts', '4 seconds');
   const side = Array.from({ length: 10_000 }, (_, slot) => ({ slot, label: `label-${slot}` }));
   const query = sql(statement, { events, side }).writeTo(memorySink(), { name: 'nexmark', mode, ...HIGHEST_LIMITS });
-  // Over ten million events, those that keep their rows for ever pass what one shard may store.
-  return { ...query, plan: { ...query.plan, maxStateBytes: 3 * HIGHEST_LIMITS.maxStateBytes } };
+  // Over ten million events, those that keep rows or values for ever pass what one shard may store.
+  const { maxStateEntries, maxStateBytes } = query.plan;
+  return { ...query, plan: { ...query.plan, maxStateEntries: 3 * maxStateEntries, maxStateBytes: 3 * maxStateBytes } };
 }
